@@ -1,0 +1,143 @@
+//! From raw text to words: entities, normalisation, noise removal.
+
+use regex::Regex;
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+use unicode_segmentation::UnicodeSegmentation;
+
+use super::letters::{self, Letter};
+use super::noise::Scanner;
+use super::padded::Padded;
+use super::{MAX_TEXT_BYTES, Words};
+
+/// What a model predicts, which decides what cleaning keeps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Kind {
+    /// The language. Only words count; hashtags are read when nothing else is left.
+    #[default]
+    Language,
+    /// Your own labels. Hashtags, emoji, digits and punctuation count too.
+    Text,
+}
+
+/// Cleans one text after another in the same buffers.
+#[derive(Default)]
+pub struct Cleaner {
+    kind: Kind,
+    extra_patterns: Vec<Regex>,
+    reader: Reader,
+    stripped: String,
+    decoded: String,
+    normalised: String,
+}
+
+impl Cleaner {
+    /// Matches of `extra_patterns` are removed before anything else.
+    pub fn new(kind: Kind, extra_patterns: &[Regex]) -> Self {
+        Cleaner { kind, extra_patterns: extra_patterns.to_vec(), ..Self::default() }
+    }
+
+    /// The words of the text cleaned last.
+    pub fn words(&self) -> &Words {
+        &self.reader.words
+    }
+
+    pub fn clean(&mut self, text: &str) -> &Words {
+        let Cleaner { kind, extra_patterns, reader, stripped, decoded, normalised } = self;
+        let mut text = cut(text);
+        for pattern in extra_patterns {
+            if pattern.is_match(text) {
+                *stripped = pattern.replace_all(text, " ").into_owned();
+                text = cut(stripped);
+            }
+        }
+        if memchr::memchr(b'&', text.as_bytes()).is_some() {
+            decoded.clear();
+            text = cut(html_escape::decode_html_entities_to_string(text, decoded));
+        }
+        if *kind == Kind::Text {
+            reader.read_everything(text, normalised);
+        } else if !reader.read_language(text, false) {
+            normalised.clear();
+            letters::normalise(text, normalised);
+            reader.read_language(cut(normalised), true);
+        }
+        &reader.words
+    }
+}
+
+fn cut(text: &str) -> &str {
+    super::cut(text, MAX_TEXT_BYTES)
+}
+
+#[derive(Default)]
+struct Reader {
+    whole: Padded,
+    without_noise: Padded,
+    words: Words,
+}
+
+impl Reader {
+    /// Gives up, returning false, if the text must be normalised first.
+    fn read_language(&mut self, text: &str, normalised: bool) -> bool {
+        self.whole.set(text);
+        for keep_hashtags in [false, true] {
+            let scanner = Scanner { text, padded: &self.whole, keep_hashtags };
+            let mut start = 0;
+            self.without_noise.clear();
+            while let Some(span) = scanner.next(start) {
+                self.without_noise.push(&text[start..span.start]);
+                start = span.end;
+            }
+            self.without_noise.push(&text[start..]);
+            if !self.words.read(&self.without_noise, normalised) {
+                return false;
+            }
+            if !self.words.list().is_empty() {
+                break;
+            }
+        }
+        true
+    }
+
+    /// For a user's own labels: that a link or mention is there counts, but not where it leads.
+    fn read_everything(&mut self, text: &str, buffer: &mut String) {
+        self.whole.set(text);
+        self.words.clear();
+        let scanner = Scanner { text, padded: &self.whole, keep_hashtags: true };
+        let mut start = 0;
+        while let Some(span) = scanner.next(start) {
+            read_tokens(&text[start..span.start], buffer, &mut self.words);
+            self.words.push_token(if text[span.start..].starts_with('@') { "@" } else { "/" });
+            start = span.end;
+        }
+        read_tokens(&text[start..], buffer, &mut self.words);
+    }
+}
+
+/// A token runs from space to space, but an emoji, however many code points, stands alone.
+fn read_tokens(text: &str, buffer: &mut String, words: &mut Words) {
+    let flush = |buffer: &mut String, words: &mut Words| {
+        words.push_token(buffer);
+        buffer.clear();
+    };
+    buffer.clear();
+    for grapheme in text.graphemes(true) {
+        let Some(first) = grapheme.chars().next() else { continue };
+        let is_symbol = first >= '\u{2100}' && !Letter::of(first).is_inside_words();
+        if first.is_whitespace() || first.is_control() {
+            flush(buffer, words);
+        } else if is_symbol || grapheme.ends_with('\u{20e3}') {
+            flush(buffer, words);
+            buffer.extend(grapheme.chars().filter(|&c| c != '\u{fe0f}'));
+            flush(buffer, words);
+        } else if grapheme.is_ascii() {
+            buffer.push(first.to_ascii_lowercase());
+        } else {
+            buffer.extend(grapheme.nfkc().flat_map(char::to_lowercase));
+        }
+    }
+    flush(buffer, words);
+}

@@ -1,0 +1,47 @@
+//! Cleaning, words and hashed n-grams. Pure: no input, output or clock.
+
+mod cleaner;
+mod decoder;
+mod features;
+mod letters;
+mod noise;
+mod padded;
+#[cfg(test)]
+mod rules;
+mod words;
+
+use unicode_segmentation::UnicodeSegmentation;
+
+pub use cleaner::{Cleaner, Kind};
+pub use features::{FeatureSpace, Features, Ngrams, WORD_FEATURE_COUNT};
+pub use letters::Script;
+pub use words::{Word, Words};
+
+/// Only this many bytes of a text are read.
+pub const MAX_TEXT_BYTES: usize = 8000;
+
+/// The start of `text`, at most `limit` bytes of it.
+pub fn cut(text: &str, limit: usize) -> &str {
+    &text[..text.floor_char_boundary(limit)]
+}
+
+/// Whether a cleaned text has `minimum` characters. Those of dense scripts count for more.
+pub fn has_length(words: &Words, minimum: usize) -> bool {
+    let mut length = 0;
+    for word in words.list() {
+        let characters = match word.script {
+            Script::Latin | Script::Cyrillic | Script::Arabic => usize::from(word.len),
+            Script::Han | Script::Hangul => 3 * usize::from(word.len),
+            Script::Unspaced | Script::Other => {
+                let clusters = words.spell(word).graphemes(true).count();
+                // A cluster with vowel signs is a syllable, worth about two letters.
+                usize::from(word.len).min(2 * clusters)
+            }
+        };
+        length += characters + 1;
+        if length > minimum {
+            return true;
+        }
+    }
+    false
+}
