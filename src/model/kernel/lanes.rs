@@ -1,0 +1,112 @@
+//! The vector operations that the kernel is written in, and their portable form.
+
+use crate::model::packed::Row;
+
+/// Thirty-two wrapping 16-bit numbers. Holding a value proves that the processor has the
+/// instructions for it, which is why all methods take one.
+pub trait Lanes: Copy {
+    /// # Safety
+    /// The processor must have the instructions of this type.
+    unsafe fn zero() -> Self;
+    fn splat(self, value: u16) -> Self;
+    fn load(self, row: &Row) -> Self;
+    fn store(self) -> Row;
+    fn prefetch(self, _row: &Row) {}
+    fn broadcast_first(self) -> Self;
+    fn shift_left_4(self) -> Self;
+    fn shift_right_4(self) -> Self;
+    fn add(self, other: Self) -> Self;
+    fn sub(self, other: Self) -> Self;
+    fn saturating_sub(self, other: Self) -> Self;
+    fn mul(self, other: Self) -> Self;
+    fn and(self, other: Self) -> Self;
+    fn max(self, other: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn saturating_add(self, other: Self) -> Self;
+}
+
+/// Implements the two-operand methods for a type that wraps an array, element by element.
+macro_rules! pairwise {
+    ($($method:ident => $operation:path),* $(,)?) => {$(
+        #[inline(always)]
+        #[allow(unused_unsafe)]
+        fn $method(mut self, other: Self) -> Self {
+            for part in 0..self.0.len() {
+                // SAFETY: `self` exists, so the instructions do.
+                self.0[part] = unsafe { $operation(self.0[part], other.0[part]) };
+            }
+            self
+        }
+    )*};
+}
+
+/// Implements everything else that is the same for all such types.
+macro_rules! elementwise {
+    (splat => $splat:expr, left => $left:expr, right => $right:expr) => {
+        #[inline(always)]
+        unsafe fn zero() -> Self {
+            Self(bytemuck::Zeroable::zeroed())
+        }
+
+        #[inline(always)]
+        #[allow(unused_unsafe)]
+        fn splat(mut self, value: u16) -> Self {
+            // SAFETY: `self` exists, so the instructions do.
+            self.0.fill(unsafe { $splat(value as _) });
+            self
+        }
+
+        #[inline(always)]
+        fn load(self, row: &Row) -> Self {
+            Self(bytemuck::cast(*row))
+        }
+
+        #[inline(always)]
+        fn store(self) -> Row {
+            bytemuck::cast(self.0)
+        }
+
+        #[inline(always)]
+        fn broadcast_first(self) -> Self {
+            self.splat(self.store().0[0])
+        }
+
+        elementwise!(shift_left_4 => $left);
+        elementwise!(shift_right_4 => $right);
+    };
+    ($method:ident => $operation:expr) => {
+        #[inline(always)]
+        #[allow(unused_unsafe)]
+        fn $method(mut self) -> Self {
+            for part in &mut self.0 {
+                // SAFETY: `self` exists, so the instructions do.
+                *part = unsafe { $operation(*part) };
+            }
+            self
+        }
+    };
+}
+
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+pub(super) use {elementwise, pairwise};
+
+#[derive(Clone, Copy)]
+pub struct Portable([u16; 32]);
+
+impl Lanes for Portable {
+    elementwise!(
+        splat => std::convert::identity::<u16>,
+        left => |value: u16| value << 4,
+        right => |value: u16| value >> 4
+    );
+    pairwise!(
+        add => u16::wrapping_add,
+        sub => u16::wrapping_sub,
+        saturating_sub => u16::saturating_sub,
+        mul => u16::wrapping_mul,
+        and => std::ops::BitAnd::bitand,
+        max => Ord::max,
+        min => Ord::min,
+        saturating_add => u16::saturating_add,
+    );
+}
