@@ -1,0 +1,135 @@
+//! Rows that could not be written.
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+use super::client::param;
+use super::workers::Share;
+use super::{Db, Result, SourceRow};
+
+const TABLE: &str = "predictd_failed_rows";
+const MAX_DELAY_SECONDS: u64 = 3600;
+
+statements! {
+    ATTEMPTS = "select attempts from predictd_failed_rows where job = $1 and id_hash = $2";
+    RECORD = "
+        insert into predictd_failed_rows (job, id_hash, id, content_hash, error, attempts, failed_at, retry_at)
+        values ($1, $2, $3, $4, $5, $6, now(), now() + $7::interval)
+        on conflict (job, id_hash) do update set content_hash = excluded.content_hash, error = excluded.error,
+            attempts = excluded.attempts, failed_at = excluded.failed_at, retry_at = excluded.retry_at";
+    AMONG = "select id, content_hash from predictd_failed_rows where job = $1 and id_hash = any($2)";
+    CLEAR = "delete from predictd_failed_rows where job = $1 and id_hash = any($2)";
+    DUE = "select id from predictd_failed_rows where job = $1 and retry_at <= now()";
+    ALL_AFTER = "select id from predictd_failed_rows where job = $1 and id_hash > $2 order by id_hash limit 500";
+    COUNT = "select count(*), count(*) filter (where retry_at is null) from predictd_failed_rows where job = $1";
+    LATEST = "select id, error, attempts from predictd_failed_rows where job = $1 order by failed_at desc limit 5";
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Summary {
+    pub rows: i64,
+    /// Those that are no longer retried.
+    pub given_up: i64,
+    pub latest: Vec<Failure>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Failure {
+    pub id: String,
+    pub error: String,
+    pub attempts: i32,
+}
+
+fn hash(text: &str) -> String {
+    hex::encode(&Sha256::digest(text)[..16])
+}
+
+fn hashes<'a>(ids: impl Iterator<Item = &'a str>) -> Vec<String> {
+    ids.map(hash).collect()
+}
+
+/// Changes when the row is edited, which earns it a new try at once.
+pub fn content_hash(row: &SourceRow) -> String {
+    hash(&format!("{:?}", (&row.text, &row.label, row.created_at)))
+}
+
+/// Counts an attempt and sets the next, each twice as far off. Returns the count.
+pub async fn record(
+    db: &Db,
+    job: &str,
+    row: &SourceRow,
+    error: &str,
+    max_attempts: u32,
+) -> Result<i32> {
+    let id_hash = hash(&row.id);
+    let attempts = db
+        .value::<i32>(ATTEMPTS, &[param(&job), param(&id_hash)])
+        .await?
+        .unwrap_or(0)
+        .saturating_add(1);
+    let seconds = 2u64.saturating_pow(attempts.unsigned_abs()).min(MAX_DELAY_SECONDS);
+    let delay = (attempts.unsigned_abs() < max_attempts).then(|| format!("{seconds} seconds"));
+    let content = content_hash(row);
+    let params = [
+        param(&job),
+        param(&id_hash),
+        param(&row.id),
+        param(&content),
+        param(&error),
+        param(&attempts),
+        param(&delay),
+    ];
+    db.change(TABLE, RECORD, &params).await?;
+    Ok(attempts)
+}
+
+/// The content hashes of those of `rows` that have failed, by id.
+pub async fn among(db: &Db, job: &str, rows: &[SourceRow]) -> Result<HashMap<String, String>> {
+    let hashes = hashes(rows.iter().map(|row| &row.id[..]));
+    let found = db.query(AMONG, &[param(&job), param(&hashes)]).await?;
+    found.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
+}
+
+pub async fn clear(db: &Db, job: &str, ids: &[&str]) -> Result<()> {
+    let hashes = hashes(ids.iter().copied());
+    if !hashes.is_empty() {
+        db.change(TABLE, CLEAR, &[param(&job), param(&hashes)]).await?;
+    }
+    Ok(())
+}
+
+pub(super) fn due_statement(dialect: super::Dialect, share: Share) -> String {
+    let share = share.condition(dialect, "id").unwrap_or("true".into());
+    format!("{DUE} and {share} order by retry_at limit 100")
+}
+
+/// Some of the ids whose next attempt has come.
+pub async fn due(db: &Db, job: &str, share: Share) -> Result<Vec<String>> {
+    db.column(&due_statement(db.dialect, share), &[param(&job)]).await
+}
+
+/// The ids after `cursor`, due or not, and the cursor for the next ones. The first is empty.
+pub async fn page(db: &Db, job: &str, cursor: &str) -> Result<(Vec<String>, String)> {
+    let ids: Vec<String> = db.column(ALL_AFTER, &[param(&job), param(&cursor)]).await?;
+    let next = ids.last().map(|last| hash(last)).unwrap_or_default();
+    Ok((ids, next))
+}
+
+pub async fn summary(db: &Db, job: &str) -> Result<Summary> {
+    let mut summary = Summary::default();
+    if let Some(row) = db.query(COUNT, &[param(&job)]).await?.first() {
+        (summary.rows, summary.given_up) = (row.try_get(0)?, row.try_get(1)?);
+    }
+    if summary.rows > 0 {
+        for row in db.query(LATEST, &[param(&job)]).await? {
+            summary.latest.push(Failure {
+                id: row.try_get(0)?,
+                error: row.try_get(1)?,
+                attempts: row.try_get(2)?,
+            });
+        }
+    }
+    Ok(summary)
+}

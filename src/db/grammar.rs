@@ -1,0 +1,70 @@
+//! Writes every statement that CrateDB is sent to a file, for `scripts/check_cratedb_sql.py` to
+//! parse with CrateDB's own grammar where there is no server.
+
+use super::output::Feed;
+use super::workers::Share;
+use super::*;
+
+#[tokio::test]
+async fn collect_cratedb_statements() {
+    let mut layout =
+        crate::config::Settings::load(&Default::default()).unwrap().jobs[0].layout.clone();
+    layout.filter = Some("retweeted = false".into());
+    let db = Db::offline(Dialect::CrateDb).unwrap();
+    let tables = schema::planned(&db, &layout, false).await.unwrap();
+    let source = &tables.source;
+
+    let fixed = [
+        STATEMENTS,
+        blobs::STATEMENTS,
+        catalog::STATEMENTS,
+        failures::STATEMENTS,
+        progress::STATEMENTS,
+    ];
+    let more =
+        [registry::STATEMENTS, schema::STATEMENTS, trainings::STATEMENTS, workers::STATEMENTS];
+    let mut all: Vec<String> =
+        [fixed.concat(), more.concat()].concat().into_iter().map(String::from).collect();
+    all.extend(schema::migration_statements(db.dialect, 0));
+    all.extend(schema::source_statements(db.dialect, &layout));
+    all.extend(schema::output_statements(source));
+    all.extend(schema::view_statements(&tables));
+    all.extend([source.existing_statement(), tables.delete_statement()]);
+    all.extend([
+        client::refresh_statement("tweets"),
+        source.fences_statement(),
+        failures::due_statement(db.dialect, Share::of(0, 2)),
+    ]);
+    all.extend([tables.lookup_statement(), tables.relabel_statement(), tables.backlog_statement()]);
+    all.extend([
+        tables.sample_statement(1),
+        tables.pairs_statement(),
+        tables.success_rate_statement(),
+    ]);
+    all.extend([Feed::Arrays, Feed::OneRow].map(|feed| tables.insert_statement(feed, 1, true)));
+    let wanted =
+        Wanted { share: Share::of(1, 3), after_id: Some("1".into()), limit: 1, redo_unless: None };
+    for (either, axis) in [(false, Axis::Id), (true, Axis::CreatedAt)] {
+        let span = Span { axis, after: Some("1".into()), until: Some("2".into()) };
+        all.extend([
+            tables.ids_statement(either, 1),
+            source.value_statement(&span, 1, true),
+            source.value_statement(&span, 1, false),
+        ]);
+        all.push(source.ingest_statement(either));
+        for selection in [Selection::Span(span), Selection::Ids(Vec::new())] {
+            all.push(source.rows_statement(&source.matching(&selection, &wanted).sql(), 1));
+        }
+    }
+
+    let forbidden = ["lateral", "collate", "exists (", "bytea", "for update"];
+    for statement in &all {
+        assert!(
+            !forbidden.iter().any(|word| statement.contains(word)),
+            "CrateDB lacks or is slow at: {statement}"
+        );
+    }
+    if let Some(file) = std::env::var_os("PREDICTD_TEST_CRATEDB_STATEMENTS") {
+        std::fs::write(file, serde_json::to_string(&all).unwrap()).unwrap();
+    }
+}

@@ -1,0 +1,252 @@
+//! Creates and migrates our tables, from the files under `schema/`.
+//!
+//! Those files are written for the default job, so that a DBA can run them as they are.
+
+use regex::{Captures, Regex};
+
+use super::catalog::{self, Column, Family};
+use super::names::{literal, quote};
+use super::{Db, Dialect, Error, Layout, Result, Source, TableName, Tables};
+
+/// The same file of each dialect.
+macro_rules! file {
+    ($dialect:expr, $name:literal) => {
+        match $dialect {
+            Dialect::Postgres => include_str!(concat!("../../schema/postgres/", $name)),
+            Dialect::CrateDb => include_str!(concat!("../../schema/cratedb/", $name)),
+        }
+    };
+}
+
+/// In order from version 1. A released one is never edited.
+fn migrations(dialect: Dialect) -> [&'static str; 2] {
+    [file!(dialect, "001_tables.sql"), include_str!("../../schema/common/002_views.sql")]
+}
+
+const OUTPUT_VIEWS: &str = include_str!("../../schema/common/output_views.sql");
+pub(super) const EVALUATION: &str = include_str!("../../schema/common/evaluate.sql");
+
+/// Makes workers that start together take turns. The number spells `predictd`.
+const LOCK: &str = "select pg_advisory_xact_lock(8102650161515230308)";
+const CRATEDB_ATTEMPTS: u32 = 4;
+
+statements! {
+    APPLIED = "select max(version) from predictd_schema";
+}
+
+/// The statements of a file.
+fn split(sql: &str) -> impl Iterator<Item = &str> {
+    sql.split(";\n").map(str::trim).filter(|statement| !statement.is_empty())
+}
+
+/// The statements of a file with each of some phrases replaced, in one pass, so that a name that
+/// was put in is never taken for a phrase.
+pub(super) fn adapt(sql: &str, replacements: &[(&str, String)]) -> Vec<String> {
+    let phrases: Vec<String> =
+        replacements.iter().map(|pair| format!(r"\b{}", regex::escape(pair.0))).collect();
+    let Ok(pattern) = Regex::new(&format!("--.*|{}", phrases.join("|"))) else { return Vec::new() };
+    let replace = |found: &Captures| {
+        replacements
+            .iter()
+            .find(|pair| pair.0 == &found[0])
+            .map_or(found[0].to_owned(), |pair| pair.1.clone())
+    };
+    split(sql).map(|statement| pattern.replace_all(statement, replace).into_owned()).collect()
+}
+
+/// Runs statements that several workers may be running at once.
+pub(super) async fn apply(db: &Db, statements: &[String]) -> Result<()> {
+    if db.dialect == Dialect::Postgres {
+        return db.script(&format!("{LOCK};\n{}", statements.join(";\n"))).await.map(drop);
+    }
+    for statement in statements {
+        // `if not exists` can still lose a race, and a new table takes a moment to accept rows.
+        for attempt in 1.. {
+            match db.script(statement).await {
+                Ok(_) => break,
+                Err(error) if attempt == CRATEDB_ATTEMPTS => return Err(error),
+                Err(_) => tokio::time::sleep(std::time::Duration::from_millis(100) * attempt).await,
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The version of our tables; zero if there are none.
+pub async fn version(db: &Db) -> Result<usize> {
+    let table = TableName { schema: None, name: "predictd_schema".into() };
+    if catalog::describe(db, &table).await?.is_none() {
+        return Ok(0);
+    }
+    let version = db.value::<i32>(APPLIED, &[]).await?.unwrap_or(0).unsigned_abs() as usize;
+    let known = migrations(db.dialect).len();
+    if version > known {
+        return Err(Error::setup(format!(
+            "the predictd tables have schema version {version} and this predictd knows {known}; upgrade predictd"
+        )));
+    }
+    Ok(version)
+}
+
+/// For the commands that create nothing.
+pub async fn require(db: &Db) -> Result<()> {
+    match version(db).await? == migrations(db.dialect).len() {
+        true => Ok(()),
+        false => Err(Error::setup(
+            "predictd's tables are missing or out of date in this database; run `predictd init`",
+        )),
+    }
+}
+
+/// The statements that lead from version `from` to the latest.
+pub fn migration_statements(dialect: Dialect, from: usize) -> Vec<String> {
+    let mut statements = Vec::new();
+    for (index, migration) in migrations(dialect).into_iter().enumerate().skip(from) {
+        statements.extend(split(migration).map(String::from));
+        statements.push(format!(
+            "insert into predictd_schema (version) values ({}) on conflict do nothing",
+            index + 1
+        ));
+    }
+    statements
+}
+
+/// Needs no privilege beyond reading when there is nothing to do.
+pub async fn migrate(db: &Db) -> Result<()> {
+    let from = version(db).await?;
+    let statements = migration_statements(db.dialect, from);
+    if statements.is_empty() {
+        return Ok(());
+    }
+    match apply(db, &statements).await {
+        Ok(()) => db.refresh("predictd_schema").await,
+        // Another worker was first, and our transaction changed nothing.
+        Err(_) if version(db).await? == migrations(db.dialect).len() => Ok(()),
+        Err(error) => Err(error),
+    }
+}
+
+fn time_type(column: Option<&Column>) -> &'static str {
+    let zoneless = column.is_some_and(|column| column.family() == Family::Timestamp);
+    if zoneless { "timestamp without time zone" } else { "timestamptz" }
+}
+
+pub fn output_statements(source: &Source) -> Vec<String> {
+    let id_type = format!(
+        "{}{}",
+        source.id.wide_type(),
+        source.id.collation.replace(" collate \"default\"", "")
+    );
+    let replacements = [
+        ("predicted_tweets", source.layout.output.quoted()),
+        ("id text", format!("id {id_type}")),
+        ("created_at timestamptz", format!("created_at {}", time_type(source.created_at.as_ref()))),
+    ];
+    adapt(file!(source.db.dialect, "output.sql"), &replacements)
+}
+
+pub(super) async fn create_output(source: &Source) -> Result<()> {
+    apply(&source.db, &output_statements(source)).await?;
+    let tables = Tables::open(&source.db, &source.layout).await?;
+    // Predictions matter more than views.
+    if let Err(error) = create_views(&tables).await {
+        tracing::warn!("the SQL views were not created: {error}");
+    }
+    Ok(())
+}
+
+pub fn source_statements(dialect: Dialect, layout: &Layout) -> Vec<String> {
+    let or_default =
+        |name: &str, default: &str| quote(if name.is_empty() { default } else { name });
+    let replacements = [
+        ("tweets", layout.source.quoted()),
+        ("id text", format!("{} text", quote(&layout.id))),
+        ("created_at", or_default(layout.created_at_name(), "created_at")),
+        ("text text", format!("{} text", quote(&layout.text))),
+        ("lang", or_default(layout.label_name(), layout.default_label)),
+    ];
+    adapt(file!(dialect, "source.sql"), &replacements)
+}
+
+/// What the names of a job's views and functions start with.
+pub(super) fn prefix(job: &str) -> String {
+    if job == "tweets" { "predictd_".into() } else { format!("predictd_{job}_") }
+}
+
+impl Tables {
+    /// The output with all its columns, also where the table is too old to have some.
+    pub(super) fn full_output(&self) -> String {
+        let optional = [
+            ("created_at", "timestamptz"),
+            ("text", "text"),
+            ("label", "text"),
+            ("confidence", "real"),
+            ("model_version", "integer"),
+            ("predicted_at", "timestamptz"),
+        ];
+        let missing: String = optional
+            .iter()
+            .filter(|column| !self.has(column.0))
+            .map(|(name, kind)| format!(", null::{kind} as {name}"))
+            .collect();
+        if missing.is_empty() {
+            format!("{} p", self.output_name())
+        } else {
+            format!("(select *{missing} from {}) p", self.output_name())
+        }
+    }
+}
+
+pub fn view_statements(tables: &Tables) -> Vec<String> {
+    let prefix = prefix(tables.job());
+    let mut statements = adapt(
+        OUTPUT_VIEWS,
+        &[("predicted_tweets", tables.full_output()), ("predictd_", prefix.clone())],
+    );
+    let backlog = tables.backlog_statement();
+    statements.extend(match tables.db().dialect {
+        Dialect::CrateDb => vec![format!("create or replace view {prefix}backlog as\n{backlog}")],
+        // Through a function, or the view would stop the user from altering or dropping the source.
+        Dialect::Postgres => vec![
+            format!(
+                "create or replace function {prefix}backlog() returns table (checked bigint, pending bigint)\nlanguage sql stable set search_path from current as {}",
+                literal(&backlog)
+            ),
+            format!("create or replace view {prefix}backlog as select * from {prefix}backlog()"),
+        ],
+    });
+    statements
+}
+
+pub async fn create_views(tables: &Tables) -> Result<()> {
+    apply(tables.db(), &view_statements(tables)).await
+}
+
+/// The tables of a job as they are, with what does not exist yet as predictd would create it.
+pub async fn planned(db: &Db, layout: &Layout, connected: bool) -> Result<Tables> {
+    let describe =
+        async |name| if connected { catalog::describe(db, name).await } else { Ok(None) };
+    let column = |name: &str, sql_type: &str| Column {
+        name: name.into(),
+        sql_type: sql_type.into(),
+        collation: String::new(),
+        nullable: true,
+        has_default: false,
+        unique: true,
+    };
+    let table = |columns| catalog::Table { is_view: false, columns };
+    let usual = [
+        (&layout.id[..], "text"),
+        (&layout.text, "text"),
+        (layout.label_name(), "text"),
+        (layout.created_at_name(), "timestamp with time zone"),
+    ];
+    let source = describe(&layout.source)
+        .await?
+        .unwrap_or_else(|| table(usual.map(|(name, kind)| column(name, kind)).into()));
+    let source = Source::described(db, layout, &source)?;
+    let mut columns = super::tables::OUTPUT_COLUMNS.map(|name| column(name, "text"));
+    columns[0] = Column { name: "id".into(), unique: true, ..source.id.clone() };
+    let output = describe(&layout.output).await?.unwrap_or_else(|| table(columns.into()));
+    Tables::described(source, output)
+}

@@ -1,0 +1,112 @@
+//! Heartbeats, from which workers divide the rows among themselves.
+
+use serde::Serialize;
+
+use super::client::param;
+use super::{Db, Dialect, Instant, Result};
+
+const TABLE: &str = "predictd_heartbeats";
+const SLOTS: usize = 256;
+
+statements! {
+    BEAT = "
+        insert into predictd_heartbeats (job, worker, model_version, rows_written, error, working, seen_at)
+        values ($1, $2, $3, $4, $5, $6, now())
+        on conflict (job, worker) do update set model_version = excluded.model_version,
+            rows_written = excluded.rows_written, error = excluded.error, working = excluded.working,
+            seen_at = excluded.seen_at";
+    LEAVE = "delete from predictd_heartbeats where job = $1 and worker = $2";
+    FORGET = "delete from predictd_heartbeats where job = $1 and seen_at < now() - '1 minute'::interval";
+    LIST = "
+        select worker, alive, model_version, rows_written, error, seen_at, working
+        from predictd_workers where job = $1 order by worker";
+}
+
+/// A range of the slots that ids hash into.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Share {
+    start: usize,
+    end: usize,
+}
+
+impl Share {
+    pub const ALL: Share = Share { start: 0, end: SLOTS };
+
+    /// The share of the worker at `rank` among `count`.
+    pub fn of(rank: usize, count: usize) -> Share {
+        Share { start: rank * SLOTS / count, end: (rank + 1) * SLOTS / count }
+    }
+
+    pub fn covers(self, other: Share) -> bool {
+        self.start <= other.start && other.end <= self.end
+    }
+
+    pub(super) fn condition(self, dialect: Dialect, id: &str) -> Option<String> {
+        let Share { start, end } = self;
+        (self != Share::ALL).then(|| match dialect {
+            _ if start == end => "false".into(),
+            Dialect::Postgres => {
+                format!("hashtext({id}::text collate \"C\") & 255 between {start} and {}", end - 1)
+            }
+            Dialect::CrateDb => {
+                format!("substr(md5({id}::text), 1, 2) between '{start:02x}' and '{:02x}'", end - 1)
+            }
+        })
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Worker {
+    pub name: String,
+    pub alive: bool,
+    /// It takes a share of the rows.
+    pub working: bool,
+    pub model_version: i32,
+    pub rows_written: i64,
+    pub error: Option<String>,
+    pub seen_at: Instant,
+}
+
+pub struct Beat {
+    pub working: bool,
+    pub model_version: i32,
+    pub rows_written: i64,
+    pub error: Option<String>,
+}
+
+pub async fn beat(db: &Db, job: &str, name: &str, beat: &Beat) -> Result<()> {
+    let Beat { working, model_version, rows_written, error } = beat;
+    let params = [
+        param(&job),
+        param(&name),
+        param(model_version),
+        param(rows_written),
+        param(error),
+        param(working),
+    ];
+    db.change(TABLE, BEAT, &params).await.map(drop)
+}
+
+pub async fn leave(db: &Db, job: &str, name: &str) -> Result<()> {
+    db.change(TABLE, LEAVE, &[param(&job), param(&name)]).await.map(drop)
+}
+
+/// Removes the rows of workers that died a while ago.
+pub async fn forget_dead(db: &Db, job: &str) -> Result<()> {
+    db.change(TABLE, FORGET, &[param(&job)]).await.map(drop)
+}
+
+pub async fn list(db: &Db, job: &str) -> Result<Vec<Worker>> {
+    let worker = |row: &tokio_postgres::Row| {
+        Ok(Worker {
+            name: row.try_get(0)?,
+            alive: row.try_get(1)?,
+            model_version: row.try_get(2)?,
+            rows_written: row.try_get(3)?,
+            error: row.try_get(4)?,
+            seen_at: row.try_get(5)?,
+            working: row.try_get(6)?,
+        })
+    };
+    db.query(LIST, &[param(&job)]).await?.iter().map(worker).collect()
+}
