@@ -36,16 +36,18 @@ impl Decoded {
         let (units, classes) = (&mut *self.units, &mut *self.classes);
         let (length, mut end, mut flags) = (text.len(), FIRST, 0);
         for block in (0..length).step_by(STEP) {
-            let bytes = u8x16::new(text.array(block));
+            let bytes = u8x16::from_array(text.array(block));
             let used = (length - block).min(STEP);
             if bytes.to_bitmask() == 0 {
                 let (ascii_units, ascii_classes) = Letter::of_ascii(bytes);
-                units[end % CAPACITY..][..STEP].copy_from_slice(bytemuck::cast_slice(&widen(ascii_units)));
+                units[end % CAPACITY..][..STEP]
+                    .copy_from_slice(bytemuck::cast_slice(&widen(ascii_units)));
                 classes[end % CAPACITY..][..STEP].copy_from_slice(ascii_classes.as_array());
                 end += used;
                 continue;
             }
-            let codes = code_points(bytes, text.array(block + 1).into(), text.array(block + 2).into());
+            let codes =
+                code_points(bytes, text.array(block + 1).into(), text.array(block + 2).into());
             let mut starts = !between(bytes, 0x80, 0xbf).to_bitmask() & ((1 << used) - 1);
             while starts != 0 {
                 let letter = table[usize::from(codes[starts.trailing_zeros() as usize % STEP])];
@@ -59,7 +61,8 @@ impl Decoded {
         if flags & Letter::SKIP != 0 {
             self.drop_skipped();
         }
-        flags & Letter::UNNORMALISED == 0 && (flags & Letter::COMPOSES == 0 || !self.has_loose_part())
+        flags & Letter::UNNORMALISED == 0
+            && (flags & Letter::COMPOSES == 0 || !self.has_loose_part())
     }
 
     fn drop_skipped(&mut self) {
@@ -77,7 +80,8 @@ impl Decoded {
     fn has_loose_part(&self) -> bool {
         let char_at = |index: usize| char::from_u32(self.units[index].into());
         let mut candidates = (FIRST..self.end).filter(|&i| self.classes[i] & Letter::COMPOSES != 0);
-        candidates.any(|i| char_at(i - 1).zip(char_at(i)).and_then(|(a, b)| compose(a, b)).is_some())
+        candidates
+            .any(|i| char_at(i - 1).zip(char_at(i)).and_then(|(a, b)| compose(a, b)).is_some())
     }
 }
 
@@ -96,7 +100,8 @@ fn code_points(first: u8x16, second: u8x16, third: u8x16) -> [u16; STEP] {
     let [first, second, third] = [widen(first), widen(second), widen(third)];
     let half = |half: usize| {
         let lead = first[half];
-        let below = |limit: u16| lead.saturating_sub(u16x8::splat(limit - 1)).simd_eq(u16x8::splat(0));
+        let below =
+            |limit: u16| lead.saturating_sub(u16x8::splat(limit - 1)).simd_eq(u16x8::splat(0));
         let choose = |mask: u16x8, yes: u16x8, no: u16x8| (mask & yes) | (!mask & no);
         let two: u16x8 = (lead & u16x8::splat(0x1f)) << 6 | (second[half] & u16x8::splat(0x3f));
         let three: u16x8 = two << 6 | (third[half] & u16x8::splat(0x3f));

@@ -128,7 +128,12 @@ impl Features {
                 for span in words.list().iter().filter(dense).map(Self::positions) {
                     let mut dense = [0; STEP];
                     for (index, part) in track[span.clone()].chunks_mut(STEP).enumerate() {
-                        hash_track(length.div_ceil(2), space, &letters[span.start + index * STEP..], &mut dense);
+                        hash_track(
+                            length.div_ceil(2),
+                            space,
+                            &letters[span.start + index * STEP..],
+                            &mut dense,
+                        );
                         part.copy_from_slice(&dense[..part.len()]);
                     }
                 }

@@ -223,7 +223,8 @@ pub(super) fn normalise(text: &str, out: &mut String) {
     // Beyond sixteen bits, the decoder knows only emoji to be separators.
     let is_odd = |c: char| {
         c > '\u{7f}'
-            && (c > '\u{ffff}' || Letter::of(c).class() & (Letter::COMPOSES | Letter::UNNORMALISED) != 0)
+            && (c > '\u{ffff}'
+                || Letter::of(c).class() & (Letter::COMPOSES | Letter::UNNORMALISED) != 0)
     };
     let mut rest = text;
     while let Some(odd) = rest.find(is_odd) {

@@ -63,7 +63,12 @@ impl Scanner<'_> {
     }
 
     /// Where `prefix` starts, if the text between `floor` and `end` ends with it in any case.
-    fn prefix_start<const N: usize>(&self, floor: usize, end: usize, prefix: &[u8; N]) -> Option<usize> {
+    fn prefix_start<const N: usize>(
+        &self,
+        floor: usize,
+        end: usize,
+        prefix: &[u8; N],
+    ) -> Option<usize> {
         let start = end.checked_sub(N).filter(|&start| start >= floor)?;
         (self.padded.array(start).map(|byte| byte | 0x20) == *prefix).then_some(start)
     }
@@ -144,7 +149,9 @@ impl Scanner<'_> {
 
 #[inline(always)]
 fn is_word(bytes: u8x16) -> u8x16 {
-    between(bytes | u8x16::splat(0x20), b'a', b'z') | between(bytes, b'0', b'9') | equal(bytes, b'_')
+    between(bytes | u8x16::splat(0x20), b'a', b'z')
+        | between(bytes, b'0', b'9')
+        | equal(bytes, b'_')
 }
 
 #[inline(always)]

@@ -51,7 +51,7 @@ impl Padded {
     /// A bit for each of the 32 bytes from `at` for which `test` holds.
     #[inline(always)]
     pub fn matches(&self, at: usize, test: impl Fn(u8x16) -> u8x16) -> u32 {
-        let half = |at| test(u8x16::new(self.array(at))).to_bitmask();
+        let half = |at| test(u8x16::from_array(self.array(at))).to_bitmask();
         half(at) | half(at + 16) << 16
     }
 

@@ -36,9 +36,13 @@ fn clean_by_the_rules(text: &str) -> String {
         let rest = noise.replace_all(&text, " ").to_lowercase();
         let rest = OPTIONAL_MARKS.replace_all(&rest, "");
         let words = WORD.find_iter(&rest).map(|word| without_third_letters(word.as_str()));
-        words.filter(|word| !["rt", "htt", "http", "https"].contains(&&word[..])).collect::<Vec<_>>()
+        words
+            .filter(|word| !["rt", "htt", "http", "https"].contains(&&word[..]))
+            .collect::<Vec<_>>()
     };
-    let words = Some(words(&WITH_HASHTAGS)).filter(|w| !w.is_empty()).unwrap_or_else(|| words(&WITHOUT_HASHTAGS));
+    let words = Some(words(&WITH_HASHTAGS))
+        .filter(|w| !w.is_empty())
+        .unwrap_or_else(|| words(&WITHOUT_HASHTAGS));
     words.join(" ")
 }
 
@@ -52,10 +56,59 @@ fn clean(text: &str) -> String {
 }
 
 const PIECES: &[&str] = &[
-    " ", " ", " ", " ", "\n", ".", ".", "@", "@", "#", ":", "/", "-", "+", "_", "!", "7", "a", "a", "Z",
-    "RT", "http", "HTTPS", "://", "www", "com", "ly", "co", "word", "Überraschung", "é", "e\u{301}",
-    "&amp;", "&lt;", "&#233;", "привет", "Я", "مَرْحـبا", "日本語", "の", "ｶﾞ", "한국어", "ไทย", "हिन्दी",
-    "ｆｕｌｌ", "𝐁𝐨𝐥𝐝", "＃", "＠", "😂", "🇩🇪", "👍🏽", "❤\u{fe0f}", "\0",
+    " ",
+    " ",
+    " ",
+    " ",
+    "\n",
+    ".",
+    ".",
+    "@",
+    "@",
+    "#",
+    ":",
+    "/",
+    "-",
+    "+",
+    "_",
+    "!",
+    "7",
+    "a",
+    "a",
+    "Z",
+    "RT",
+    "http",
+    "HTTPS",
+    "://",
+    "www",
+    "com",
+    "ly",
+    "co",
+    "word",
+    "Überraschung",
+    "é",
+    "e\u{301}",
+    "&amp;",
+    "&lt;",
+    "&#233;",
+    "привет",
+    "Я",
+    "مَرْحـبا",
+    "日本語",
+    "の",
+    "ｶﾞ",
+    "한국어",
+    "ไทย",
+    "हिन्दी",
+    "ｆｕｌｌ",
+    "𝐁𝐨𝐥𝐝",
+    "＃",
+    "＠",
+    "😂",
+    "🇩🇪",
+    "👍🏽",
+    "❤\u{fe0f}",
+    "\0",
 ];
 
 fn seeded(cases: u32) -> ProptestConfig {
@@ -149,7 +202,10 @@ fn dense_scripts_need_fewer_characters() {
 #[test]
 fn hashing_is_pinned() {
     let space = FeatureSpace { ngrams: Ngrams::TWO_AND_FOUR, bucket_bits: 19 };
-    assert_eq!(buckets(Cleaner::default().clean("Hej 猫 internationalisation"), space)[..12], [0; 12]);
+    assert_eq!(
+        buckets(Cleaner::default().clean("Hej 猫 internationalisation"), space)[..12],
+        [0; 12]
+    );
 }
 
 #[test]

@@ -25,7 +25,8 @@ const LETTER_MASK: [u16; 2 * HASHED_LETTERS] = {
 /// Hashes eight 16-bit numbers. The same on every platform; stored models depend on it.
 #[inline(always)]
 const fn mix(low: u64, high: u64) -> u32 {
-    let sum = low.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ high.wrapping_mul(0xc2b2_ae3d_27d4_eb4f).rotate_left(24);
+    let sum = low.wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        ^ high.wrapping_mul(0xc2b2_ae3d_27d4_eb4f).rotate_left(24);
     ((sum ^ sum >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
 }
 
@@ -40,7 +41,8 @@ const fn hash_of(word: &[u8]) -> u32 {
 }
 
 /// The retweet marker, and what is left of a link that was cut short.
-const DROPPED: u32x4 = u32x4::new([hash_of(b"rt"), hash_of(b"htt"), hash_of(b"http"), hash_of(b"https")]);
+const DROPPED: u32x4 =
+    u32x4::from_array([hash_of(b"rt"), hash_of(b"htt"), hash_of(b"http"), hash_of(b"https")]);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Word {
@@ -203,14 +205,17 @@ impl Words {
 fn survey(text: &Decoded, block: usize) -> (u64, u64) {
     let from = (block - FIRST) % CAPACITY;
     let (units, classes) = (&text.units[from..][..64 + FIRST], &text.classes[from..][..64 + FIRST]);
-    let scripts = |at: usize| bytemuck::pod_read_unaligned::<u8x16>(&classes[at..at + 16]) & u8x16::splat(Letter::SCRIPT);
+    let scripts = |at: usize| {
+        bytemuck::pod_read_unaligned::<u8x16>(&classes[at..at + 16]) & u8x16::splat(Letter::SCRIPT)
+    };
     let eight = |at: usize| eight(units, at);
     let third = |at: usize| eight(at).simd_eq(eight(at + 1)) & eight(at).simd_eq(eight(at + 2));
     let (mut letters, mut irregular) = (0, 0);
     for at in [0, 16, 32, 48] {
         let (before, script) = (scripts(at + 1), scripts(at + 2));
         let same_or_first = script.simd_eq(before) | equal(before, 0);
-        let thirds = i8x16::from_i16x16_saturate(bytemuck::cast([third(at), third(at + 8)])).to_bitmask();
+        let thirds =
+            i8x16::from_i16x16_saturate(bytemuck::cast([third(at), third(at + 8)])).to_bitmask();
         letters |= u64::from(!equal(script, 0).to_bitmask() as u16) << at;
         irregular |= u64::from((!same_or_first.to_bitmask() | thirds) as u16) << at;
     }
@@ -243,11 +248,17 @@ fn eight(units: &[u16], at: usize) -> u16x8 {
 #[inline(always)]
 fn word_at(text: &Decoded, start: usize, end: usize, first: Class) -> Word {
     let mask = HASHED_LETTERS - (end - start).min(HASHED_LETTERS);
-    let half = |at: usize| eight(&text.units[..], start % CAPACITY + at) & eight(&LETTER_MASK, mask + at);
+    let half =
+        |at: usize| eight(&text.units[..], start % CAPACITY + at) & eight(&LETTER_MASK, mask + at);
     let halves: [u64; 2] = bytemuck::cast(half(0) + half(8) * u16x8::splat(0x9e37));
     // Puts the first of four numbers lowest, where it already is on nearly every machine.
-    let in_order = |half: u64| if cfg!(target_endian = "little") { half } else {
-        (half.rotate_left(16) & 0x0000_ffff_0000_ffff) | (half.rotate_right(16) & 0xffff_0000_ffff_0000)
+    let in_order = |half: u64| {
+        if cfg!(target_endian = "little") {
+            half
+        } else {
+            (half.rotate_left(16) & 0x0000_ffff_0000_ffff)
+                | (half.rotate_right(16) & 0xffff_0000_ffff_0000)
+        }
     };
     Word {
         hash: mix(in_order(halves[0]), in_order(halves[1])),

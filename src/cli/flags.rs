@@ -1,0 +1,215 @@
+//! Flags that several commands share. Each serialises to the config key that it overrides.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use serde::Serialize;
+
+use super::logging;
+use crate::config::{Invalid, LogFormat, OnDelete, Overrides, Settings};
+use crate::db::split_host_and_port;
+use crate::import::{self, DateOrder, Format};
+
+#[derive(Args, Clone, Serialize)]
+#[command(next_help_heading = "Connection and settings")]
+pub struct Global {
+    /// postgresql://user@host:port/database, or key=value pairs [env: DATABASE_URL; PG* and ~/.pgpass work too]
+    #[arg(long, global = true, value_name = "URL")]
+    database_url: Option<String>,
+    /// A file that holds the database password
+    #[arg(long, global = true, value_name = "FILE", env = "PREDICTD_PASSWORD_FILE")]
+    password_file: Option<PathBuf>,
+    /// CrateDB's host, or several with commas
+    #[arg(short = 'c', long, global = true, value_name = "HOST")]
+    #[serde(skip)]
+    crate_host: Option<String>,
+    /// The port of the PostgreSQL protocol [default: 5432]
+    #[arg(short = 'p', long, global = true, value_name = "PORT")]
+    #[serde(skip)]
+    psql_port: Option<u16>,
+    /// CrateDB's HTTP port; new models then go to a BLOB table
+    #[arg(long, global = true, value_name = "PORT", env = "PREDICTD_HTTP_PORT")]
+    http_port: Option<u16>,
+    /// The database user [default with --crate-host: crate]
+    #[arg(short = 'u', long, global = true)]
+    #[serde(skip)]
+    user: Option<String>,
+    #[arg(short = 'd', long, global = true, hide = true)]
+    #[serde(skip)]
+    driver: Option<String>,
+    /// How long the database may take over one statement [default: 30s]
+    #[arg(long, global = true, value_name = "TIME", env = "PREDICTD_STATEMENT_TIMEOUT")]
+    statement_timeout: Option<String>,
+    /// A TOML file with settings and jobs
+    #[arg(long, global = true, value_name = "FILE", env = "PREDICTD_CONFIG")]
+    #[serde(skip)]
+    config: Option<PathBuf>,
+    /// Only this job of the config
+    #[arg(long, global = true, value_name = "NAME", env = "PREDICTD_JOB")]
+    #[serde(skip)]
+    job: Option<String>,
+    /// Classifying threads [default: the machine's cores]
+    #[arg(long, global = true, value_name = "N", env = "PREDICTD_THREADS")]
+    threads: Option<u32>,
+    /// How to write the log; PREDICTD_LOG=debug or =warn sets how much
+    #[arg(long, global = true, value_name = "FORMAT", env = "PREDICTD_LOG_FORMAT")]
+    log_format: Option<LogFormat>,
+}
+
+/// The config keys that some flags set.
+pub fn keys(flags: &impl Serialize) -> Result<toml::Table, Invalid> {
+    toml::Table::try_from(flags)
+        .map_err(|error| Invalid(format!("a flag has a value that cannot be used: {error}")))
+}
+
+impl Global {
+    pub fn names_a_database(&self) -> bool {
+        self.database_url.is_some()
+            || self.crate_host.is_some()
+            || self.psql_port.is_some()
+            || self.user.is_some()
+    }
+
+    pub fn overrides(&self, job_flags: &impl Serialize) -> Result<Overrides, Invalid> {
+        let (mut top, mut connection) = (keys(self)?, Vec::new());
+        if let Some(places) = &self.crate_host {
+            // The flag beats any URL from the environment or the file, whole.
+            top.entry("database_url").or_insert("user=crate".into());
+            let (hosts, ports): (Vec<&str>, Vec<&str>) =
+                places.split(',').map(split_host_and_port).unzip();
+            connection.push(("host", hosts.join(",")));
+            connection.extend(
+                ports.iter().any(|port| !port.is_empty()).then(|| ("port", ports.join(","))),
+            );
+        } else if let Some(url) = std::env::var("DATABASE_URL").ok().filter(|url| !url.is_empty()) {
+            top.entry("database_url").or_insert(url.into());
+        }
+        connection.extend(self.psql_port.map(|port| ("port", port.to_string())));
+        connection.extend(self.user.clone().map(|user| ("user", user)));
+        Ok(Overrides {
+            file: self.config.clone(),
+            top,
+            job: keys(job_flags)?,
+            only_job: self.job.clone(),
+            connection,
+        })
+    }
+
+    /// Loads the settings, and sets up the log and the threads by them.
+    pub fn start_with(&self, overrides: &Overrides, is_daemon: bool) -> Result<Settings> {
+        let settings = Settings::load(overrides)?;
+        logging::start(settings.log_format, is_daemon);
+        if self.driver.is_some() {
+            tracing::info!(
+                "--driver is not needed: predictd speaks the PostgreSQL protocol itself"
+            );
+        }
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(settings.threads.unwrap_or(0));
+        pool.thread_name(|number| format!("classify-{number}")).build_global()?;
+        Ok(settings)
+    }
+
+    pub fn start(&self, job_flags: &impl Serialize) -> Result<Settings> {
+        self.start_with(&self.overrides(job_flags)?, false)
+    }
+}
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Tables")]
+pub struct TableFlags {
+    /// The table or view to read [default: tweets]
+    #[arg(long, value_name = "TABLE", env = "PREDICTD_SOURCE")]
+    source: Option<String>,
+    /// The table of predictions [default: predicted_tweets]
+    #[arg(long, value_name = "TABLE", env = "PREDICTD_OUTPUT")]
+    output: Option<String>,
+    /// [default: id]
+    #[arg(long, value_name = "NAME")]
+    id_column: Option<String>,
+    /// Empty for none [default: created_at, if it exists]
+    #[arg(long, value_name = "NAME")]
+    created_at_column: Option<String>,
+    /// [default: text]
+    #[arg(long, value_name = "NAME")]
+    text_column: Option<String>,
+    /// Empty for none [default: lang, if it exists]
+    #[arg(long, value_name = "NAME")]
+    label_column: Option<String>,
+}
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Answers")]
+pub struct AnswerFlags {
+    /// Answer und below this confidence, from 0 to 1
+    #[arg(long, value_name = "P", env = "PREDICTD_MIN_CONFIDENCE")]
+    min_confidence: Option<f64>,
+    /// Choose only among these, as in en,de,fr
+    #[arg(long, value_name = "CODES", value_delimiter = ',', env = "PREDICTD_LANGUAGES")]
+    languages: Option<Vec<String>>,
+}
+
+/// For the commands that write predictions.
+#[derive(Args, Serialize)]
+pub struct WriteFlags {
+    /// Rows per batch [default: 5000]
+    #[arg(long, value_name = "N", env = "PREDICTD_BATCH_SIZE")]
+    batch_size: Option<u32>,
+    /// Let this library label the rows that have no label
+    #[arg(long, value_name = "LIBRARY", value_parser = ["whatlang"], num_args = 0..=1, default_missing_value = "whatlang")]
+    fill_labels: Option<String>,
+    /// What becomes of a prediction whose source row is deleted [default: keep]
+    #[arg(long, value_name = "WHAT")]
+    on_delete: Option<OnDelete>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    answers: AnswerFlags,
+    #[command(flatten)]
+    #[serde(flatten)]
+    tables: TableFlags,
+}
+
+pub fn encoding(label: &str) -> Result<&'static encoding_rs::Encoding, &'static str> {
+    encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("use a name such as utf-16le, windows-1251 or shift_jis")
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Files")]
+pub struct FileFlags {
+    /// [default: recognised by content]
+    #[arg(long)]
+    format: Option<Format>,
+    /// As in windows-1251 [default: UTF-8, UTF-16 or Windows-1252, recognised by content]
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static encoding_rs::Encoding>,
+    /// For dates like 03/04/2024
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
+    /// The file's column of ids; empty to derive them
+    #[arg(long, value_name = "NAME")]
+    id_field: Option<String>,
+    /// The file's column of dates; empty for none
+    #[arg(long, value_name = "NAME")]
+    date_field: Option<String>,
+    /// The file's column of texts
+    #[arg(long, value_name = "NAME")]
+    text_field: Option<String>,
+    /// The file's column of labels; empty for none
+    #[arg(long, value_name = "NAME")]
+    label_field: Option<String>,
+}
+
+impl FileFlags {
+    pub fn options(&self, kind: crate::Kind) -> import::Options {
+        import::Options {
+            format: self.format,
+            encoding: self.encoding,
+            date_order: self.date_order,
+            names: [&self.id_field, &self.date_field, &self.text_field, &self.label_field]
+                .map(Clone::clone),
+            own_labels: kind != crate::Kind::Language,
+            ..import::Options::default()
+        }
+    }
+}

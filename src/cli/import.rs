@@ -1,0 +1,81 @@
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+
+use anyhow::{Result, ensure};
+
+use super::flags::{FileFlags, Global, TableFlags};
+use super::output;
+use crate::db::Source;
+use crate::import::input;
+use crate::service::load::{Loader, Report};
+
+/// Load exports of tweets into the source table, creating it if it is missing
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  predictd import stream.jsonl.gz data/tweets.js\n  predictd import --text-field Body --date-order dmy export.csv"
+)]
+pub struct Args {
+    /// JSON, CSV, TSV or text, gzipped or not; - is standard input
+    #[arg(value_name = "FILE", default_value = "-")]
+    files: Vec<PathBuf>,
+    /// Write the report as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: FileFlags,
+    #[command(flatten)]
+    tables: TableFlags,
+}
+
+impl Args {
+    pub async fn run(self, global: &Global) -> Result<()> {
+        let settings = global.start(&self.tables)?;
+        let job = settings.only_job()?;
+        check_exist(&self.files)?;
+        let source = Source::prepare(&settings.connect().await?, &job.layout).await?;
+        let (mut loader, options) = (Loader::new(&source), self.reading.options(job.kind));
+        let (records, mut unread) = (loader.records_read.clone(), 0);
+        for file in &self.files {
+            let load = loader.load(file, input::open(file)?, &options);
+            match output::with_progress("records read", || records.load(Ordering::Relaxed), load)
+                .await
+            {
+                Err(error) if !error.is::<crate::db::Error>() => {
+                    tracing::error!("{error:#}");
+                    unread += 1;
+                }
+                outcome => outcome?,
+            }
+        }
+        output::report(self.json, &loader.report, || describe(&loader.report))?;
+        let bad = loader.report.bad;
+        ensure!(
+            unread == 0,
+            "not every file was read to its end; importing again adds only what is missing"
+        );
+        ensure!(
+            bad == 0,
+            "{bad} bad records were left out; mend them and import again, which adds only what is missing"
+        );
+        Ok(())
+    }
+}
+
+/// Before anything is changed.
+pub fn check_exist(files: &[PathBuf]) -> Result<()> {
+    files
+        .iter()
+        .filter(|file| !file.exists() || file.is_dir())
+        .try_for_each(|file| input::open(file).map(drop))
+}
+
+pub fn describe(report: &Report) -> String {
+    let rest = [
+        (report.already_there, "already there"),
+        (report.skipped, "notices skipped"),
+        (report.bad, "bad"),
+    ];
+    let rest =
+        rest.iter().filter(|part| part.0 > 0).map(|(count, what)| format!(", {count} {what}"));
+    format!("imported {} rows{}", report.imported, rest.collect::<String>())
+}

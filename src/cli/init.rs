@@ -1,0 +1,101 @@
+use anyhow::Result;
+
+use super::flags::{Global, TableFlags};
+use super::{for_each_job, output};
+use crate::config::Settings;
+use crate::db::{Db, Dialect, Source, Tables, schema, trigger};
+
+/// Create or migrate predictd's tables and views
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  predictd init --trigger\n  predictd init --print > for-the-dba.sql"
+)]
+pub struct Args {
+    /// Also put a trigger on the source table, so that changes are found at once (PostgreSQL)
+    #[arg(long)]
+    trigger: bool,
+    /// Take the trigger off again
+    #[arg(long, conflicts_with = "trigger")]
+    remove_trigger: bool,
+    /// Show the SQL and change nothing
+    #[arg(long)]
+    print: bool,
+    /// With --print, write for CrateDB if no server answers
+    #[arg(long, requires = "print")]
+    cratedb: bool,
+    #[command(flatten)]
+    tables: TableFlags,
+}
+
+impl Args {
+    pub async fn run(self, global: &Global) -> Result<()> {
+        let settings = global.start(&self.tables)?;
+        if self.print {
+            return self.print(&settings).await;
+        }
+        let db = settings.connect().await?;
+        schema::migrate(&db).await?;
+        for_each_job(&settings.jobs, async |job| {
+            let layout = &job.layout;
+            if self.remove_trigger {
+                trigger::remove(&db, job.name()).await?;
+                return output::say(format!("{} has no trigger of ours", layout.source));
+            }
+            if !self.trigger && !Source::exists(&db, layout).await? {
+                return output::say(format!(
+                    "our tables are ready; {} follows once {} exists (see `predictd import`)",
+                    layout.output, layout.source
+                ));
+            }
+            let tables = Tables::prepare(&db, layout).await?;
+            schema::create_views(&tables).await?;
+            if self.trigger {
+                trigger::apply(&db, trigger::install_statements(&tables.source, true).await?)
+                    .await?;
+            }
+            for axis in tables.source.axes() {
+                tables
+                    .source
+                    .missing_index(axis)
+                    .await?
+                    .inspect(|statement| tracing::warn!("this index would help: {statement}"));
+            }
+            let trigger = if self.trigger { ", with the trigger" } else { "" };
+            output::say(format!(
+                "ready to predict from {} into {}{trigger}",
+                layout.source, layout.output
+            ))
+        })
+        .await
+    }
+
+    async fn print(&self, settings: &Settings) -> Result<()> {
+        let (db, connected) = match settings.connect_with(&settings.connector()?).await {
+            Ok(db) => (db, true),
+            Err(error) => {
+                tracing::warn!("{error}; assuming an empty database and ids of type text");
+                (
+                    Db::offline(if self.cratedb { Dialect::CrateDb } else { Dialect::Postgres })?,
+                    false,
+                )
+            }
+        };
+        let mut statements = schema::migration_statements(
+            db.dialect(),
+            if connected { schema::version(&db).await? } else { 0 },
+        );
+        for job in &settings.jobs {
+            if self.remove_trigger {
+                statements.extend(trigger::removal_statements(job.name()));
+                continue;
+            }
+            let tables = schema::planned(&db, &job.layout, connected).await?;
+            statements.extend(schema::output_statements(&tables.source));
+            statements.extend(schema::view_statements(&tables));
+            if self.trigger {
+                statements.extend(trigger::install_statements(&tables.source, connected).await?);
+            }
+        }
+        output::say(statements.join(";\n\n") + ";")
+    }
+}

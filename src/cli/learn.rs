@@ -1,0 +1,157 @@
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::flags::{Global, WriteFlags};
+use super::output::{self, percent, table};
+use super::{for_each_job, predict};
+use crate::config::Teacher;
+use crate::db::registry::BUNDLED;
+use crate::service::learn::{Report, Training};
+use crate::service::predict::Scope;
+
+/// Train a model from the table, store it, and activate it if it is no worse than the active one
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  predictd learn --predict\n  predictd learn --from-scratch --ngrams 1-3,1-5 --buckets 65536,262144 --folds 3"
+)]
+pub struct Args {
+    /// Then answer the pending rows
+    #[arg(long)]
+    predict: bool,
+    /// Activate the new model even if it does worse
+    #[arg(long)]
+    force: bool,
+    /// Write the report as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    job: JobFlags,
+}
+
+#[derive(clap::Args, Serialize)]
+struct JobFlags {
+    #[command(flatten)]
+    learn: LearnFlags,
+    #[command(flatten)]
+    #[serde(flatten)]
+    writing: WriteFlags,
+}
+
+#[derive(clap::Args, Serialize)]
+struct LearnFlags {
+    /// Take the labels from a teacher [default: the label column, else bundled]
+    #[arg(long)]
+    teacher: Option<Teacher>,
+    /// Learn only the table's languages, without the bundled model
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    from_scratch: bool,
+    /// Leave shorter texts out of training [default: 30 characters]
+    #[arg(long, value_name = "N")]
+    min_length: Option<u32>,
+    /// Folds of the cross-validation [default: 2]
+    #[arg(long, value_name = "K")]
+    folds: Option<u32>,
+    /// N-gram lengths to try, as in 2+4,1-5
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    ngrams: Option<Vec<String>>,
+    /// Bucket counts to try, powers of two
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    buckets: Option<Vec<u32>>,
+    /// Smoothing values to try
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    smoothing: Option<Vec<f64>>,
+}
+
+impl Args {
+    pub async fn run(self, global: &Global) -> Result<()> {
+        let settings = global.start(&self.job)?;
+        let db = settings.connect().await?;
+        for_each_job(&settings.jobs, async |job| {
+            let training = Training {
+                db: db.clone(),
+                job: job.clone(),
+                force: self.force,
+                http_port: settings.http_port,
+                rows_read: Arc::default(),
+            };
+            let report = output::with_progress(
+                "rows read; learning",
+                || training.rows_read.load(Ordering::Relaxed),
+                training.run(),
+            )
+            .await?;
+            output::report(self.json, &report, || describe(&report))?;
+            if self.predict {
+                predict::predict(&db, job, &settings, Scope::Pending, self.json).await
+            } else {
+                Ok(())
+            }
+        })
+        .await
+    }
+}
+
+pub fn describe(report: &Report) -> String {
+    let Report {
+        job,
+        metric,
+        rows_read,
+        training_rows,
+        too_short,
+        doubtful,
+        labels,
+        folds,
+        held_out_rows,
+        version,
+        ..
+    } = report;
+    let source = match report.teacher {
+        None => "the label column",
+        Some(Teacher::Bundled) => "the bundled model as teacher",
+        Some(Teacher::Whatlang) => "whatlang as teacher",
+    };
+    let grid = report.grid.iter().map(|trial| {
+        let chosen = if trial.chosen { "chosen" } else { "" };
+        [
+            trial.ngrams.clone(),
+            trial.buckets.to_string(),
+            format!("{:?}", trial.smoothing),
+            percent(trial.score),
+            chosen.into(),
+        ]
+    });
+    let grid =
+        table(["n-grams", ">buckets", ">smoothing", &format!(">{folds}-fold {metric}"), ""], grid);
+    let name = |version: i32| {
+        if version == BUNDLED { "the bundled model".into() } else { format!("version {version}") }
+    };
+    let previous = report.previous.as_ref().and_then(|previous| {
+        Some(format!("; {} has {}", name(previous.version), percent(previous.score?)))
+    });
+    let score = match report.score {
+        Some(score) => format!(
+            "held-out {metric} {} on {held_out_rows} rows{}",
+            percent(score),
+            previous.unwrap_or_default()
+        ),
+        None => "no row was held out, so there is no score".into(),
+    };
+    let verdict = match (report.activated, report.forced) {
+        (true, false) => "and activated it".into(),
+        (true, true) => "and activated it by --force, although it does worse".into(),
+        (false, _) => format!(
+            "but did not activate it, because it does worse; `predictd models activate {version}` would"
+        ),
+    };
+    format!(
+        "{job}: read {rows_read} rows, with {labels} labels from {source}\n\
+         trained on {training_rows} different texts; left out {too_short} short and {doubtful} doubtful ones\n\n\
+         {grid}\n\n{score}\nstored version {version} ({:.1} MB, {:.1} s) {verdict}",
+        report.bytes as f64 / 1e6,
+        report.seconds
+    )
+}

@@ -1,0 +1,122 @@
+//! The command line: a file per command, flags in, report out.
+
+mod build;
+mod demo;
+mod detect;
+mod evaluate;
+mod flags;
+mod generate;
+mod import;
+mod init;
+mod learn;
+mod logging;
+mod model_source;
+mod models;
+mod output;
+mod predict;
+mod run;
+mod status;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+use crate::config::Invalid;
+use flags::Global;
+
+/// Keeps predictions up to date inside PostgreSQL or CrateDB
+#[derive(Parser)]
+#[command(name = "predictd", version, max_term_width = 100)]
+#[command(
+    after_help = "Examples:\n  predictd demo\n  predictd run --database-url postgresql://localhost/mydb\n  predictd detect 'Guten Morgen!'"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(demo::Args),
+    Init(init::Args),
+    Import(import::Args),
+    Learn(learn::Args),
+    Predict(predict::Args),
+    Run(run::Args),
+    Detect(detect::Args),
+    Evaluate(evaluate::Args),
+    Models(models::Args),
+    Status(status::Args),
+    Retry(predict::RetryArgs),
+    Generate(generate::Args),
+}
+
+impl Command {
+    async fn run(self, global: &Global) -> Result<()> {
+        match self {
+            Command::Demo(args) => args.run(global).await,
+            Command::Init(args) => args.run(global).await,
+            Command::Import(args) => args.run(global).await,
+            Command::Learn(args) => args.run(global).await,
+            Command::Predict(args) => args.run(global).await,
+            Command::Run(args) => args.run(global).await,
+            Command::Detect(args) => args.run(global).await,
+            Command::Evaluate(args) => args.run(global).await,
+            Command::Models(args) => args.run(global).await,
+            Command::Status(args) => args.run(global).await,
+            Command::Retry(args) => args.run(global).await,
+            Command::Generate(args) => args.run(),
+        }
+    }
+}
+
+/// Runs the `predictd` command with this process's arguments: 0 is done, 1 failed, and 2 wrong
+/// usage or configuration.
+pub fn main() -> ExitCode {
+    let Cli { command, global } = Cli::parse();
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
+    let outcome = runtime.map_err(anyhow::Error::from).and_then(|runtime| {
+        let outcome = runtime.block_on(command.run(&global));
+        // Whatever is still under way was given up on purpose.
+        runtime.shutdown_background();
+        outcome
+    });
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    if error.is::<output::ClosedPipe>() {
+        return ExitCode::SUCCESS;
+    }
+    if tracing::dispatcher::has_been_set() {
+        tracing::error!("{error:#}");
+    } else {
+        // With standard error closed too, only the exit code is left.
+        let _ = writeln!(std::io::stderr(), "error: {error:#}");
+    }
+    ExitCode::from(if error.is::<Invalid>() { 2 } else { 1 })
+}
+
+/// Runs every job even if one fails, and then fails if any did.
+async fn for_each_job(
+    jobs: &[std::sync::Arc<crate::config::Job>],
+    mut work: impl AsyncFnMut(&std::sync::Arc<crate::config::Job>) -> Result<()>,
+) -> Result<()> {
+    if let [job] = jobs {
+        return work(job).await;
+    }
+    let mut failed = Vec::new();
+    for job in jobs {
+        match work(job).await {
+            Err(error) if !error.is::<output::ClosedPipe>() => {
+                tracing::error!("job {}: {error:#}", job.name());
+                failed.push(job.name());
+            }
+            _ => {}
+        }
+    }
+    anyhow::ensure!(failed.is_empty(), "these jobs failed: {}", failed.join(", "));
+    Ok(())
+}

@@ -1,0 +1,81 @@
+//! Which model `detect` and `evaluate --file` use.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use super::flags::Global;
+use crate::config::Settings;
+use crate::db::{registry, schema};
+use crate::model::BUNDLED_BYTES;
+
+const MAX_FILE_BYTES: u64 = 260 << 20;
+
+#[derive(clap::Args)]
+pub struct ModelSource {
+    /// A model file from `predictd models export` [default: the bundled model]
+    #[arg(long, value_name = "FILE")]
+    model: Option<PathBuf>,
+    /// Use the database's active model; any connection flag says so too
+    #[arg(long, conflicts_with = "model")]
+    stored: bool,
+}
+
+impl ModelSource {
+    pub fn is_chosen(&self) -> bool {
+        self.model.is_some() || self.stored
+    }
+
+    pub async fn bytes(&self, global: &Global, settings: &Settings) -> Result<Cow<'static, [u8]>> {
+        if let Some(file) = &self.model {
+            return read_file(file).map(Cow::Owned);
+        }
+        if !self.stored && !global.names_a_database() {
+            return Ok(BUNDLED_BYTES.into());
+        }
+        let (job, db) = (settings.only_job()?, settings.connect().await?);
+        let versions = if schema::version(&db).await? > 0 {
+            registry::list(&db, job.name()).await?
+        } else {
+            Vec::new()
+        };
+        let Some(active) = versions.iter().find(|version| version.active) else {
+            ensure!(
+                job.kind == crate::Kind::Language,
+                "the job {} has no model yet; run `predictd learn`",
+                job.name()
+            );
+            return Ok(BUNDLED_BYTES.into());
+        };
+        Ok(registry::load(&db, job.name(), active, settings.http_port).await?.into())
+    }
+
+    /// Adds which model could not be read, and what to do.
+    pub fn explain<T>(&self, outcome: Result<T, crate::Error>) -> Result<T> {
+        match &self.model {
+            Some(file) => explain_file(file, outcome),
+            None => outcome
+                .context("cannot use the active model (`predictd models rollback` goes back)"),
+        }
+    }
+}
+
+pub fn explain_file<T>(file: &Path, outcome: Result<T, crate::Error>) -> Result<T> {
+    outcome.map_err(|error| match error {
+        crate::Error::Corrupt(_) => {
+            anyhow!("cannot use {file:?}: {error}; export it again with `predictd models export`")
+        }
+        _ => anyhow!("cannot use {file:?}: {error}"),
+    })
+}
+
+pub fn read_file(file: &Path) -> Result<Vec<u8>> {
+    use std::io::Read;
+    let mut bytes = Vec::new();
+    crate::import::input::open(file)?
+        .take(MAX_FILE_BYTES)
+        .read_to_end(&mut bytes)
+        .with_context(|| format!("cannot read {file:?}"))?;
+    Ok(bytes)
+}

@@ -1,0 +1,97 @@
+//! Results on standard output, and progress on a terminal.
+
+use std::io::{ErrorKind, Write};
+use std::time::Duration;
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressStyle};
+use unicode_width::UnicodeWidthStr;
+
+/// Whoever read our output has seen enough.
+#[derive(Debug, thiserror::Error)]
+#[error("the pipe was closed")]
+pub struct ClosedPipe;
+
+pub fn write(bytes: &[u8]) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    stdout.write_all(bytes).and_then(|()| stdout.flush()).map_err(|error| match error.kind() {
+        ErrorKind::BrokenPipe => ClosedPipe.into(),
+        _ => anyhow::anyhow!("cannot write the output: {error}"),
+    })
+}
+
+/// For reports. If nobody reads them, the command still finishes and its exit code still tells.
+pub fn say(text: impl AsRef<str>) -> Result<()> {
+    write(format!("{}\n", text.as_ref()).as_bytes())
+        .or_else(|error| if error.is::<ClosedPipe>() { Ok(()) } else { Err(error) })
+}
+
+/// One line of JSON, or else the text.
+pub fn report(
+    json: bool,
+    report: &impl serde::Serialize,
+    text: impl FnOnce() -> String,
+) -> Result<()> {
+    say(if json { serde_json::to_string(report)? } else { text() })
+}
+
+/// Users' text without what would steer the terminal or break the line.
+pub fn printable(text: &str) -> String {
+    text.replace(
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'),
+        " ",
+    )
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share)
+}
+
+/// Aligned columns; a heading that starts with `>` aligns its column to the right.
+pub fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let titles = headings.map(|heading| heading.trim_start_matches('>').to_owned());
+    let rows: Vec<[String; N]> =
+        [titles].into_iter().chain(rows).map(|row| row.map(|cell| printable(&cell))).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        let cells = (0..N).map(|column| {
+            let (cell, padding) = (&row[column], " ".repeat(widths[column] - row[column].width()));
+            if headings[column].starts_with('>') {
+                format!("{padding}{cell}")
+            } else {
+                format!("{cell}{padding}")
+            }
+        });
+        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Shows `count` beside a spinner while `work` runs, if standard error is a terminal.
+pub async fn with_progress<T>(
+    what: &'static str,
+    count: impl Fn() -> u64,
+    work: impl Future<Output = T>,
+) -> T {
+    let bar = ProgressBar::new_spinner().with_message(what);
+    bar.set_style(
+        ProgressStyle::with_template("{spinner} {human_pos} {msg} ({elapsed})")
+            .unwrap_or_else(|_| ProgressStyle::default_spinner()),
+    );
+    let tick = async {
+        loop {
+            tokio::time::sleep(Duration::from_millis(200)).await;
+            bar.set_position(count());
+        }
+    };
+    let outcome = tokio::select! {
+        outcome = work => outcome,
+        never = tick, if !bar.is_hidden() => never,
+    };
+    bar.finish_and_clear();
+    outcome
+}

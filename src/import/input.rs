@@ -1,0 +1,208 @@
+//! Opens a file or standard input: gzip, character encodings and lines of bounded length.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+const BUFFER_BYTES: usize = 1 << 20;
+const HEAD_BYTES: usize = 64 << 10;
+
+type Stream = Box<dyn Read + Send>;
+
+/// `-` is standard input.
+pub fn open(path: &Path) -> Result<Stream> {
+    if path == Path::new("-") {
+        return Ok(Box::new(io::stdin()));
+    }
+    if path.is_dir() {
+        bail!("{path:?} is a folder; name the files in it");
+    }
+    let file = std::fs::File::open(path)
+        .map_err(|error| anyhow::anyhow!("cannot read {path:?}: {error}; check the path"))?;
+    Ok(Box::new(file))
+}
+
+/// The first bytes of a stream, and the stream as it was. Reads on only while `wants_more`.
+fn peek(mut stream: Stream, wants_more: impl Fn(&[u8]) -> bool) -> io::Result<(Vec<u8>, Stream)> {
+    let (mut head, mut chunk) = (Vec::new(), vec![0; HEAD_BYTES]);
+    while head.len() < HEAD_BYTES && wants_more(&head) {
+        match stream.read(&mut chunk) {
+            // A terminal would wait for a second end of input.
+            Ok(0) => return Ok((head.clone(), Box::new(Cursor::new(head)))),
+            Ok(count) => head.extend(&chunk[..count]),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            // It comes up again after what could be read.
+            Err(_) if !head.is_empty() => break,
+            Err(error) => return Err(error),
+        }
+    }
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
+}
+
+/// By its mark, or else by the zero bytes that spaces and line ends have in UTF-16.
+fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
+    if let Some((encoding, _)) = Encoding::for_bom(head) {
+        return Some(encoding);
+    }
+    let units = head.as_chunks::<2>().0;
+    let plain = |order: fn([u8; 2]) -> u16| {
+        units.iter().filter(|unit| matches!(order(**unit), 9..=126)).count()
+    };
+    let (little, big) = (plain(u16::from_le_bytes), plain(u16::from_be_bytes));
+    let zeros = head.iter().filter(|&&byte| byte == 0).count();
+    let is_wide = |ours: usize, other: usize| {
+        ours >= 2 && ours > 4 * other && 12 * ours >= units.len() && 2 * ours >= zeros
+    };
+    is_wide(little, big).then_some(UTF_16LE).or(is_wide(big, little).then_some(UTF_16BE))
+}
+
+/// One piece of a line: all of it, unless it is longer than was asked for.
+pub struct Piece {
+    pub line: u64,
+    pub ends_line: bool,
+}
+
+pub struct Input {
+    reader: BufReader<Stream>,
+    /// The start of the text, for recognising its format.
+    pub head: String,
+    line_end: u8,
+    line: u64,
+    pub charset: Charset,
+}
+
+impl Input {
+    /// With `is_live`, it never waits for more than the first line.
+    pub fn new(
+        stream: Stream,
+        encoding: Option<&'static Encoding>,
+        is_live: bool,
+    ) -> Result<Input> {
+        let wants_more = |head: &[u8]| !is_live || !head.contains(&b'\n');
+        let (mut head, mut stream) = peek(stream, wants_more)?;
+        if head.starts_with(&[0x1f, 0x8b]) {
+            (head, stream) = peek(Box::new(flate2::read::MultiGzDecoder::new(stream)), wants_more)
+                .context("the gzip data is damaged")?;
+        }
+        let packed: [&[u8]; 6] = [
+            b"PK\x03\x04",
+            b"\xd0\xcf\x11\xe0",
+            b"\xfd7zXZ",
+            b"\x28\xb5\x2f\xfd",
+            b"BZh91AY",
+            b"PAR1\x15",
+        ];
+        if packed.iter().any(|signature| head.starts_with(signature)) {
+            bail!(
+                "it is an archive, a workbook or another packed format; unpack it, or save it as CSV"
+            );
+        }
+        if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
+            bail!("it is UTF-32; save it as UTF-8");
+        }
+        let marked = Encoding::for_bom(&head).map(|(encoding, _)| encoding);
+        let encoding = marked.or(encoding).or_else(|| wide_encoding(&head));
+        if let Some(encoding) = encoding {
+            let mut decoder = DecodeReaderBytesBuilder::new();
+            // UTF-8 passes through untouched, so that a bad byte can be reported with its line.
+            decoder
+                .encoding(Some(encoding).filter(|&encoding| encoding != UTF_8))
+                .utf8_passthru(true)
+                .strip_bom(true);
+            (head, stream) = peek(Box::new(decoder.build(stream)), wants_more)?;
+        }
+        let only_returns = !head.contains(&b'\n') && head.contains(&b'\r');
+        let multibyte_lines = head.split(|&byte| byte == b'\n').filter(|line| !line.is_ascii());
+        let (valid, invalid): (Vec<_>, Vec<_>) =
+            multibyte_lines.partition(|line| str::from_utf8(line).is_ok());
+        Ok(Input {
+            charset: Charset {
+                is_utf8: encoding.is_some() || valid.len() > invalid.len().saturating_sub(1),
+                guessed: false,
+            },
+            reader: BufReader::with_capacity(BUFFER_BYTES, stream),
+            head: String::from_utf8_lossy(&head).replace("\r\n", "\n").replace('\r', "\n"),
+            line_end: if only_returns { b'\r' } else { b'\n' },
+            line: 1,
+        })
+    }
+
+    /// Whether a whole line can be had without waiting.
+    pub fn has_line_ready(&self) -> bool {
+        memchr::memchr(self.line_end, self.reader.buffer()).is_some()
+    }
+
+    /// Appends up to `limit` bytes of a line to `bytes`, without its end.
+    pub fn read_piece(&mut self, bytes: &mut Vec<u8>, limit: usize) -> io::Result<Option<Piece>> {
+        let (start, line) = (bytes.len(), self.line);
+        let count = self.reader.by_ref().take(limit as u64).read_until(self.line_end, bytes)?;
+        let has_end = count > 0 && bytes.pop_if(|last| *last == self.line_end).is_some();
+        let ends_line = has_end || count < limit;
+        if ends_line {
+            self.line += 1;
+            if bytes.len() > start {
+                bytes.pop_if(|last| *last == b'\r');
+            }
+        }
+        Ok((count > 0).then_some(Piece { line, ends_line }))
+    }
+
+    /// Drops the rest of a line of which only a piece was read.
+    pub fn skip_line(&mut self) -> io::Result<()> {
+        self.line += 1;
+        self.reader.skip_until(self.line_end).map(drop)
+    }
+}
+
+/// Why bytes are not text.
+pub enum Undecodable {
+    /// One record of a file that is otherwise fine.
+    Record(&'static str),
+    /// The file is in a code page that cannot be guessed.
+    File,
+}
+
+/// Decides between UTF-8 and Windows-1252 for a file that does not say.
+pub struct Charset {
+    is_utf8: bool,
+    /// Some of it was read as Windows-1252.
+    guessed: bool,
+}
+
+impl Charset {
+    pub fn warn_if_guessed(&self) {
+        if self.guessed {
+            tracing::warn!(
+                "the input is not UTF-8 and was read as Windows-1252; if that is wrong, give --encoding"
+            );
+        }
+    }
+
+    pub fn decode<'a>(&mut self, bytes: &'a [u8]) -> Result<Cow<'a, str>, Undecodable> {
+        match str::from_utf8(bytes) {
+            Ok(text) => {
+                self.is_utf8 = self.is_utf8 || (!self.guessed && !text.is_ascii());
+                Ok(text.into())
+            }
+            Err(_) if self.is_utf8 => Err(Undecodable::Record(
+                "it is not valid UTF-8 like the rest; mend it, or give --encoding",
+            )),
+            // Western languages have no five accented letters in a row; other alphabets do.
+            Err(_)
+                if bytes
+                    .windows(5)
+                    .any(|run| run.iter().all(|&byte| byte >= 0xc0) && run[0] != run[1]) =>
+            {
+                Err(Undecodable::File)
+            }
+            Err(_) => {
+                self.guessed = true;
+                Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0)
+            }
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! The daemon's life: start, reload and stop a worker for each job.
+
+mod helpers;
+mod model_follower;
+mod sweep;
+mod systemd;
+mod tail;
+mod team;
+mod worker;
+
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
+
+use anyhow::Result;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
+
+use super::backoff::Backoff;
+use super::monitor::Monitor;
+use crate::config::{Invalid, Settings};
+use crate::db::{Connector, Db};
+use worker::Worker;
+
+/// How long a stop waits for batches under way. Leaving one unfinished loses nothing.
+const GRACE: Duration = Duration::from_secs(10);
+
+/// The jobs that are running, for those who watch.
+#[derive(Clone, Default)]
+pub struct Overview(Arc<RwLock<Watched>>);
+
+#[derive(Default)]
+struct Watched {
+    jobs: Vec<(String, Monitor)>,
+    /// The longest that a live loop can go without a pulse.
+    longest_silence: Duration,
+}
+
+impl Overview {
+    pub fn jobs(&self) -> Vec<(String, Monitor)> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).jobs.clone()
+    }
+
+    /// Whether every loop still turns. One that waits out an outage does.
+    pub fn is_alive(&self) -> bool {
+        let watched = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        watched
+            .jobs
+            .iter()
+            .all(|(_, monitor)| monitor.state().pulse.elapsed() < watched.longest_silence)
+    }
+
+    pub fn is_ready(&self) -> bool {
+        let jobs = self.jobs();
+        !jobs.is_empty() && jobs.iter().all(|(_, monitor)| monitor.state().is_working)
+    }
+
+    pub fn summary(&self) -> String {
+        let describe = |(name, monitor): &(String, Monitor)| {
+            let state = monitor.state();
+            match (state.error.as_ref().or(state.model_error.as_ref()), &state.predictor) {
+                (Some(error), _) => format!("{name}: {}", error.replace('\n', " ")),
+                (None, Some(predictor)) => format!(
+                    "{name}: {} rows predicted, model {}",
+                    state.rows_written, predictor.version
+                ),
+                (None, None) => format!("{name}: starting"),
+            }
+        };
+        self.jobs().iter().map(describe).collect::<Vec<_>>().join("; ")
+    }
+
+    /// Jobs that were there before keep their counters.
+    fn watch(&self, settings: &Settings, connector: &Connector) -> Vec<Monitor> {
+        let before = self.jobs();
+        let monitor = |name: &str| {
+            before.iter().find(|old| old.0 == name).map(|old| old.1.clone()).unwrap_or_default()
+        };
+        let jobs: Vec<(String, Monitor)> =
+            settings.jobs.iter().map(|job| (job.name().into(), monitor(job.name()))).collect();
+        let monitors: Vec<Monitor> = jobs.iter().map(|job| job.1.clone()).collect();
+        monitors.iter().for_each(|monitor| monitor.state().predictor = None);
+        let longest_silence = 2 * (settings.statement_timeout + connector.longest_wait()) + GRACE;
+        *self.0.write().unwrap_or_else(PoisonError::into_inner) = Watched { jobs, longest_silence };
+        monitors
+    }
+}
+
+/// Listens from the moment it is made, so that no signal finds the process unprepared.
+pub struct Signals {
+    terminate: Signal,
+    interrupt: Signal,
+    hang_up: Signal,
+}
+
+#[derive(PartialEq, Eq)]
+pub enum Request {
+    Stop,
+    Reload,
+}
+
+impl Signals {
+    pub fn new() -> std::io::Result<Signals> {
+        let (terminate, interrupt) =
+            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        Ok(Signals { terminate, interrupt, hang_up: signal(SignalKind::hangup())? })
+    }
+
+    pub async fn next(&mut self) -> Request {
+        tokio::select! {
+            _ = self.terminate.recv() => Request::Stop,
+            _ = self.interrupt.recv() => Request::Stop,
+            _ = self.hang_up.recv() => Request::Reload,
+        }
+    }
+}
+
+/// Runs until a signal stops it, or its first start fails in a way that waiting cannot mend.
+pub async fn run(
+    settings: Settings,
+    reload: impl Fn() -> Result<Settings, Invalid>,
+    overview: &Overview,
+    mut signals: Signals,
+) -> Result<()> {
+    let _informer = AbortOnDropHandle::new(tokio::spawn(systemd::keep_informed(overview.clone())));
+    let mut next = (settings.connector()?, settings);
+    for generation in 0.. {
+        let (connector, settings) = next;
+        let stop = CancellationToken::new();
+        let mut serving =
+            std::pin::pin!(serve(settings, connector, overview, stop.clone(), generation == 0));
+        let following = loop {
+            let request = tokio::select! {
+                outcome = &mut serving => return outcome,
+                request = signals.next() => request,
+            };
+            if request == Request::Stop {
+                tracing::info!("stopping");
+                systemd::stopping();
+                break None;
+            }
+            systemd::reloading();
+            match reload().and_then(|settings| Ok((settings.connector()?, settings))) {
+                Ok(reloaded) => break Some(reloaded),
+                Err(error) => tracing::error!("keeping the old settings: {error}"),
+            }
+            systemd::ready();
+        };
+        stop.cancel();
+        if tokio::time::timeout(GRACE, serving).await.is_err() {
+            tracing::warn!("a batch did not finish in time; its rows stay pending");
+        }
+        let Some(following) = following else { break };
+        tracing::info!("reloaded the settings");
+        systemd::ready();
+        next = following;
+    }
+    Ok(())
+}
+
+/// Works until `stop`. With `may_fail`, it returns early if the login or every job is wrong.
+pub async fn serve(
+    settings: Settings,
+    connector: Connector,
+    overview: &Overview,
+    stop: CancellationToken,
+    may_fail: bool,
+) -> Result<()> {
+    let (monitors, settings) = (overview.watch(&settings, &connector), Arc::new(settings));
+    let Some(db) = stop
+        .run_until_cancelled(connect(&settings, &connector, &monitors, may_fail))
+        .await
+        .transpose()?
+    else {
+        return Ok(());
+    };
+    let (mut workers, mut starts) = (JoinSet::new(), Vec::new());
+    for (job, monitor) in settings.jobs.iter().zip(&monitors) {
+        let (started, start) = tokio::sync::oneshot::channel();
+        let worker = Worker::new(db.separate()?, job, &settings, monitor);
+        workers.spawn(
+            worker
+                .run(stop.clone(), started)
+                .instrument(tracing::info_span!("job", job = %job.name())),
+        );
+        starts.push(async move { start.await.unwrap_or(Ok(())).map(|()| job) });
+    }
+    drop(db);
+    // Ready as soon as one job works; the others go on trying and say why they cannot.
+    match futures_util::future::select_ok(starts.into_iter().map(Box::pin)).await {
+        Err(error) if may_fail => {
+            stop.cancel();
+            workers.join_all().await;
+            return Err(error);
+        }
+        Ok(_) if may_fail && !stop.is_cancelled() => {
+            tracing::info!(version = env!("CARGO_PKG_VERSION"), "ready");
+            systemd::ready();
+        }
+        _ => {}
+    }
+    while let Some(ended) = workers.join_next().await {
+        ended?;
+    }
+    Ok(())
+}
+
+async fn connect(
+    settings: &Settings,
+    connector: &Connector,
+    monitors: &[Monitor],
+    may_fail: bool,
+) -> Result<Db> {
+    let mut backoff = Backoff::default();
+    loop {
+        let error = match settings.connect_with(connector).await {
+            Ok(db) => return Ok(db),
+            Err(error) if may_fail && !error.is_passing() => return Err(error.into()),
+            Err(error) => error,
+        };
+        for monitor in monitors {
+            monitor.pulse();
+            monitor.state().error = Some(error.to_string());
+        }
+        tokio::time::sleep(backoff.fail(&error.into())).await;
+    }
+}

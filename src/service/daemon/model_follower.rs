@@ -1,0 +1,108 @@
+//! Keeps a worker on the active model, and on the last good one while that is unusable.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use crate::config::Job;
+use crate::db::Db;
+use crate::db::registry::{self, BUNDLED};
+use crate::service::is_passing;
+use crate::service::monitor::Monitor;
+use crate::service::predictor::Predictor;
+
+/// A model that could not be used is tried again after this long, in case it was mended.
+const MODEL_RETRY: Duration = Duration::from_secs(60);
+
+pub struct ModelFollower {
+    db: Db,
+    job: Arc<Job>,
+    http_port: Option<u16>,
+    monitor: Monitor,
+    /// The active version and digest that could not be used, and since when.
+    unusable: Option<((i32, String), Instant)>,
+}
+
+impl ModelFollower {
+    pub fn new(
+        db: &Db,
+        job: &Arc<Job>,
+        http_port: Option<u16>,
+        monitor: &Monitor,
+    ) -> ModelFollower {
+        ModelFollower {
+            db: db.clone(),
+            job: job.clone(),
+            http_port,
+            monitor: monitor.clone(),
+            unusable: None,
+        }
+    }
+
+    /// The active model, or if that cannot be used, the last good one.
+    pub async fn follow(&mut self) -> Result<Arc<Predictor>> {
+        let active = registry::active(&self.db, self.job.name()).await?;
+        let current = self.monitor.state().predictor.clone();
+        if let Some(current) = &current {
+            let is_active = (current.version, &current.digest) == (active.0, &active.1);
+            if is_active {
+                (self.unusable, self.monitor.state().model_error) = (None, None);
+            }
+            if is_active
+                || self
+                    .unusable
+                    .as_ref()
+                    .is_some_and(|(known, since)| *known == active && since.elapsed() < MODEL_RETRY)
+            {
+                return Ok(current.clone());
+            }
+        }
+        let predictor = match self.load(active.0).await {
+            Ok(predictor) => {
+                tracing::info!(
+                    version = predictor.version,
+                    "using {}",
+                    if active.0 == BUNDLED { "the bundled model" } else { "a stored model" }
+                );
+                (self.unusable, self.monitor.state().model_error) = (None, None);
+                predictor
+            }
+            Err(error) if current.is_none() && (is_passing(&error) || active.0 == BUNDLED) => {
+                return Err(error);
+            }
+            Err(error) => {
+                let fallback = match current {
+                    Some(current) => current,
+                    None => self
+                        .last_good_model(active.0)
+                        .await?
+                        .ok_or_else(|| anyhow::anyhow!("{error:#}"))?,
+                };
+                tracing::error!("{error:#}; going on with version {}", fallback.version);
+                self.monitor.state().model_error = Some(format!("{error:#}"));
+                self.unusable = Some((active, Instant::now()));
+                fallback
+            }
+        };
+        self.monitor.state().predictor = Some(predictor.clone());
+        Ok(predictor)
+    }
+
+    async fn load(&self, version: i32) -> Result<Arc<Predictor>> {
+        Predictor::load(&self.db, &self.job, version, self.http_port).await.map(Arc::new)
+    }
+
+    /// The most recently active one that loads, other than `broken`.
+    async fn last_good_model(&self, broken: i32) -> Result<Option<Arc<Predictor>>> {
+        let mut versions = registry::list(&self.db, self.job.name()).await?;
+        versions.retain(|known| known.activation.is_some() && known.version != broken);
+        versions.sort_by_key(|known| std::cmp::Reverse(known.activation));
+        for version in versions.iter().map(|known| known.version).chain([BUNDLED]) {
+            if let Ok(predictor) = self.load(version).await {
+                return Ok(Some(predictor));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,148 @@
+//! Loads files into the source table. A bad record does not stop the rest.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use anyhow::{Context, Result};
+use serde::Serialize;
+
+use crate::db::ingest::Tweet;
+use crate::db::{Fault, Source};
+use crate::import::{self, Item, Options};
+
+const BATCH_ROWS: usize = 4000;
+const BATCH_BYTES: usize = 4 << 20;
+/// More are only counted.
+const LISTED_BAD_RECORDS: u64 = 100;
+
+#[derive(Debug, Default, Serialize)]
+pub struct Report {
+    pub imported: u64,
+    pub already_there: u64,
+    /// Messages that are no posts.
+    pub skipped: u64,
+    pub bad: u64,
+}
+
+impl Report {
+    pub fn note_bad(&mut self, file: &Path, line: u64, problem: &str) {
+        self.bad += 1;
+        if self.bad <= LISTED_BAD_RECORDS {
+            tracing::error!("{}, line {line}: {problem}", file.display());
+        }
+    }
+}
+
+type Batch = Vec<(u64, Item)>;
+
+/// A file's records in batches, parsed on a thread of their own. An error comes last.
+pub fn batches(
+    stream: Box<dyn Read + Send>,
+    options: Options,
+) -> tokio::sync::mpsc::Receiver<Result<Batch>> {
+    let (sender, receiver) = tokio::sync::mpsc::channel(1);
+    std::thread::spawn(move || {
+        let (mut batch, mut bytes) = (Batch::new(), 0);
+        let outcome = import::read(stream, &options, &mut |line, item| {
+            bytes +=
+                if let Item::Tweet(tweet) = &item { tweet.text.len() + tweet.id.len() } else { 0 };
+            // A refusal is passed on at once, however long the rest of its record takes to skip.
+            let is_bad = matches!(item, Item::Bad(_));
+            batch.push((line, item));
+            if batch.len() >= BATCH_ROWS || bytes >= BATCH_BYTES || is_bad {
+                bytes = 0;
+                sender
+                    .blocking_send(Ok(std::mem::take(&mut batch)))
+                    .ok()
+                    .context("the import was stopped")?;
+            }
+            Ok(())
+        });
+        // If nobody listens any more, nobody needs to be told.
+        let _ = sender.blocking_send(Ok(batch));
+        let _ = outcome.map_err(|error| sender.blocking_send(Err(error)));
+    });
+    receiver
+}
+
+pub struct Loader<'a> {
+    pub source: &'a Source,
+    pub report: Report,
+    pub records_read: Arc<AtomicU64>,
+    /// So many of the last tweets are kept in `held_back` and not inserted.
+    pub hold_back: usize,
+    pub held_back: Vec<(u64, Tweet)>,
+}
+
+impl<'a> Loader<'a> {
+    pub fn new(source: &'a Source) -> Loader<'a> {
+        Loader {
+            source,
+            report: Report::default(),
+            records_read: Arc::default(),
+            hold_back: 0,
+            held_back: Vec::new(),
+        }
+    }
+
+    pub async fn load(
+        &mut self,
+        file: &Path,
+        stream: Box<dyn Read + Send>,
+        options: &Options,
+    ) -> Result<()> {
+        let mut batches =
+            batches(stream, Options { uuid_ids: self.source.has_uuid_ids(), ..options.clone() });
+        while let Some(batch) = batches.recv().await {
+            let mut tweets = Vec::new();
+            for (line, item) in
+                batch.with_context(|| format!("cannot import {}", file.display()))?
+            {
+                self.records_read.fetch_add(1, Ordering::Relaxed);
+                match item {
+                    Item::Tweet(tweet) => tweets.push((line, tweet)),
+                    Item::Notice => self.report.skipped += 1,
+                    Item::Bad(problem) => self.report.note_bad(file, line, &problem),
+                }
+            }
+            self.accept(file, tweets).await?;
+        }
+        Ok(self.source.publish().await?)
+    }
+
+    pub async fn accept(&mut self, file: &Path, tweets: Vec<(u64, Tweet)>) -> Result<()> {
+        if tweets.is_empty() {
+            return Ok(());
+        }
+        let mut all = std::mem::take(&mut self.held_back);
+        all.extend(tweets);
+        self.held_back = all.split_off(all.len() - self.hold_back.min(all.len() / 3));
+        self.insert(file, &all).await
+    }
+
+    /// Halves a refused batch until the rows at fault stand alone.
+    pub async fn insert(&mut self, file: &Path, tweets: &[(u64, Tweet)]) -> Result<()> {
+        let (mut inserted, mut refused, mut batches) = (0, 0, vec![tweets]);
+        while let Some(batch) = batches.pop() {
+            let rows: Vec<&Tweet> = batch.iter().map(|(_, tweet)| tweet).collect();
+            match (self.source.ingest(&rows, &mut inserted).await, batch) {
+                (Ok(()), _) => {}
+                (Err(error), _) if !matches!(error.fault, Fault::Refused | Fault::Duplicate) => {
+                    return Err(error.into());
+                }
+                (Err(error), [(line, _)]) => {
+                    refused += 1;
+                    self.report.note_bad(file, *line, &format!("the table refuses it: {error}"));
+                }
+                (Err(_), _) => {
+                    batches.extend([&batch[batch.len() / 2..], &batch[..batch.len() / 2]])
+                }
+            }
+        }
+        self.report.imported += inserted;
+        self.report.already_there += (tweets.len() as u64).saturating_sub(inserted + refused);
+        Ok(())
+    }
+}

@@ -1,0 +1,28 @@
+//! Finding pending rows, the batch pipeline, training runs and the daemon's life.
+
+mod backoff;
+pub mod daemon;
+pub mod learn;
+pub mod load;
+pub mod monitor;
+mod pipeline;
+pub mod predict;
+pub mod predictor;
+mod scan;
+pub mod scratch_server;
+pub mod status;
+mod teacher;
+
+use anyhow::{Context, Result};
+
+/// Runs work that needs a processor on the classifying threads, off the ones that wait for I/O.
+async fn compute<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    let (sender, receiver) = tokio::sync::oneshot::channel();
+    rayon::spawn(move || _ = sender.send(work()));
+    receiver.await.context("a classifying thread stopped")
+}
+
+/// Whether waiting may mend it.
+fn is_passing(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<crate::db::Error>().is_some_and(crate::db::Error::is_passing)
+}

@@ -1,0 +1,175 @@
+//! One run that answers everything pending.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::backoff::Backoff;
+use super::is_passing;
+use super::monitor::Monitor;
+use super::pipeline::Pipeline;
+use super::predictor::Predictor;
+use super::scan::Scan;
+use crate::config::{Job, OnDelete};
+use crate::db::{Axis, Db, Tables, failures, progress};
+
+/// How long a run waits out a database that has gone away, when a statement's own time is shorter.
+const PATIENCE: Duration = Duration::from_secs(90);
+const STRETCH: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    /// Only the rows that are listed as failed.
+    Failed,
+    Pending,
+    /// Also the rows that another model version answered.
+    Redo,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Report {
+    pub job: String,
+    pub model_version: i32,
+    pub predicted: u64,
+    pub deleted: u64,
+    pub failed: failures::Summary,
+    pub seconds: f64,
+}
+
+/// Ends with every row that was committed before it began answered or listed as failed.
+pub async fn run(
+    db: &Db,
+    job: &Arc<Job>,
+    scope: Scope,
+    http_port: Option<u16>,
+    monitor: &Monitor,
+) -> Result<Report> {
+    let start = Instant::now();
+    let tables = Tables::prepare(db, &job.layout).await?;
+    if let Some(statement) = tables.source.missing_index(Axis::Id).await? {
+        tracing::warn!(
+            "every batch reads the whole source table; this index would help: {statement}"
+        );
+    }
+    let predictor = Arc::new(Predictor::active(db, job, http_port).await?);
+    let mut pipeline = Pipeline::new(job, tables, predictor, monitor);
+    pipeline.redo = scope == Scope::Redo;
+
+    // An output that keeps no versions cannot say how far a redo got, so its place is stored.
+    let bookmark = (pipeline.redo && !pipeline.tables.keeps_versions()).then(|| {
+        format!(
+            "redo {} {}",
+            pipeline.predictor.version,
+            pipeline.tables.source.describe_axis(Axis::Id)
+        )
+    });
+    let resume_at = match &bookmark {
+        Some(name) => progress::place(db, job.name(), name).await?,
+        None => None,
+    };
+    let mut steps = vec![
+        Step::Begin,
+        Step::Retry(String::new()),
+        Step::Queue,
+        Step::Scan(Scan::new(Axis::Id, resume_at.clone()), bookmark),
+    ];
+    if resume_at.is_some() {
+        steps.extend([Step::EndRedo, Step::Scan(Scan::new(Axis::Id, None), None)]);
+    }
+    steps.extend((job.on_delete == OnDelete::Delete).then_some(Step::Orphans(None)));
+    steps.retain(|step| scope != Scope::Failed || matches!(step, Step::Begin | Step::Retry(_)));
+    steps.push(Step::End);
+
+    let mut backoff = Backoff::default();
+    for mut step in steps {
+        loop {
+            match step.take(&mut pipeline).await {
+                Ok(finished) => {
+                    backoff.succeed();
+                    if finished {
+                        break;
+                    }
+                }
+                Err(error)
+                    if is_passing(&error)
+                        && backoff.outage() < PATIENCE
+                        && !is_read_only(&error) =>
+                {
+                    tokio::time::sleep(backoff.fail(&error)).await;
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+    let failed = pipeline.count_failures().await?;
+    let state = monitor.state();
+    Ok(Report {
+        job: job.name().into(),
+        model_version: pipeline.predictor.version,
+        predicted: state.rows_written,
+        deleted: state.rows_deleted,
+        failed,
+        seconds: start.elapsed().as_secs_f64(),
+    })
+}
+
+fn is_read_only(error: &anyhow::Error) -> bool {
+    error
+        .downcast_ref::<crate::db::Error>()
+        .is_some_and(|error| error.fault == crate::db::Fault::ReadOnly)
+}
+
+enum Step {
+    Begin,
+    Retry(String),
+    Queue,
+    /// With the name under which to store its place.
+    Scan(Scan, Option<String>),
+    EndRedo,
+    Orphans(Option<String>),
+    End,
+}
+
+impl Step {
+    /// Does a part that can safely be done again, and returns whether that was the last.
+    async fn take(&mut self, pipeline: &mut Pipeline) -> Result<bool> {
+        let (db, job) = (pipeline.tables.db(), pipeline.job.name());
+        match self {
+            Step::Begin => pipeline.tables.catch_up().await?,
+            Step::Retry(cursor) => {
+                let (ids, next) = failures::page(db, job, cursor).await?;
+                if !ids.is_empty() {
+                    pipeline.retry(&ids).await?;
+                    *cursor = next;
+                    return Ok(false);
+                }
+                pipeline.publish().await?;
+                pipeline.count_failures().await?;
+            }
+            Step::Queue => return Ok(!pipeline.take_queued().await?),
+            Step::Scan(scan, bookmark) => {
+                let length = if bookmark.is_some() { STRETCH / 10 } else { STRETCH };
+                let stretch = scan.advance(pipeline, Instant::now() + length).await?;
+                if let Some(name) = bookmark {
+                    progress::save(db, job, name, scan.position.as_deref()).await?;
+                }
+                return Ok(stretch.reached_end);
+            }
+            Step::EndRedo => {
+                pipeline.publish().await?;
+                pipeline.redo = false;
+            }
+            Step::Orphans(after) => {
+                *after = pipeline.delete_orphans_after(after.as_ref()).await?.0;
+                return Ok(after.is_none());
+            }
+            Step::End => {
+                pipeline.tables.publish().await?;
+                pipeline.store_label_count().await?;
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,81 @@
+//! A job's health, read from the database in a time that does not grow with its tables.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use crate::db::registry::{self, Version};
+use crate::db::reports::{Backlog, Predicted, SAMPLE_ROWS};
+use crate::db::workers::{self, Worker};
+use crate::db::{Tables, failures, trigger};
+use crate::model::evaluation::{Evaluation, Tally};
+
+#[derive(Serialize)]
+pub struct Status {
+    pub job: String,
+    pub healthy: bool,
+    /// Each with its cure.
+    pub problems: Vec<String>,
+    pub active_version: i32,
+    pub models: Vec<Version>,
+    pub workers: Vec<Worker>,
+    pub trigger: bool,
+    pub backlog: Backlog,
+    pub failures: failures::Summary,
+    /// Over the labelled rows of `sample`.
+    pub recent: Evaluation,
+    /// Each prediction's share of `sample`.
+    pub shares: BTreeMap<String, f64>,
+    /// The predictions with the highest ids.
+    #[serde(skip)]
+    pub sample: Vec<Predicted>,
+}
+
+pub async fn read(tables: &Tables, require_worker: bool) -> Result<Status> {
+    let (db, job) = (tables.db(), tables.job());
+    let (models, workers) = (registry::list(db, job).await?, workers::list(db, job).await?);
+    let (backlog, failures) = (tables.backlog().await?, failures::summary(db, job).await?);
+    let sample = tables.sample(SAMPLE_ROWS).await?;
+    let (mut tally, mut shares) = (Tally::default(), BTreeMap::new());
+    for Predicted { label, prediction, confidence, .. } in &sample {
+        *shares.entry(prediction.clone()).or_default() += 1.0 / sample.len() as f64;
+        label.iter().for_each(|label| tally.add(label, prediction, confidence.map(f64::from), 1));
+    }
+
+    let mut problems = Vec::new();
+    if !workers.iter().any(|worker| worker.alive) {
+        if let Some(dead) = workers.first() {
+            problems.push(format!("no worker is alive, and {} ended without saying so; see its log and start `predictd run`", dead.name));
+        } else if backlog.pending > failures.rows {
+            problems.push("rows are pending and no worker is running; start `predictd run`, or run `predictd predict`".into());
+        } else if require_worker {
+            problems.push("no worker is running; start `predictd run`".into());
+        }
+    }
+    let errors = workers
+        .iter()
+        .filter(|worker| worker.alive)
+        .filter_map(|worker| Some((&worker.name, worker.error.as_ref()?)));
+    problems.extend(errors.map(|(name, error)| format!("{name} reports: {error}")));
+    if failures.rows > 0 {
+        problems.push(format!("{} rows cannot be written; see the view predictd_failures, mend the cause, and run `predictd retry`", failures.rows));
+    }
+    Ok(Status {
+        job: job.into(),
+        healthy: problems.is_empty(),
+        problems,
+        active_version: models
+            .iter()
+            .find(|model| model.active)
+            .map_or(registry::BUNDLED, |model| model.version),
+        models,
+        workers,
+        trigger: trigger::is_installed(db, job).await?,
+        backlog,
+        failures,
+        recent: tally.finish(),
+        shares,
+        sample,
+    })
+}

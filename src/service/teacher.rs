@@ -1,0 +1,47 @@
+//! Labels for training: the table's own, or a teacher's.
+
+use rayon::prelude::*;
+
+use crate::config::Teacher;
+use crate::db::SourceRow;
+use crate::model::train::{Example, Options, normalise_label};
+use crate::model::{Model, UNDETERMINED, languages};
+use crate::text::Cleaner;
+
+const CONFIDENT: f32 = 0.9;
+
+/// The independent library's answer, and whether it vouches for it.
+pub fn whatlang(cleaner: &mut Cleaner, text: &str) -> Option<(String, bool)> {
+    let found = whatlang::detect(&cleaner.clean(text).joined())?;
+    Some((languages::normalise(found.lang().code())?, found.is_reliable()))
+}
+
+/// The rows that have a label and words. Without a teacher, the label is the row's own.
+pub fn examples(
+    rows: &[SourceRow],
+    teacher: Option<Teacher>,
+    options: &Options,
+) -> anyhow::Result<Vec<(String, Example)>> {
+    let bundled = (teacher == Some(Teacher::Bundled)).then(Model::bundled).transpose()?;
+    let label_all = |rows: &[SourceRow]| {
+        let mut cleaner = Cleaner::new(options.kind, &options.extra_patterns);
+        let mut classifier = bundled.map(Model::classifier);
+        let labelled = |row: &SourceRow| {
+            let text = row.text.as_deref()?;
+            let label = match (&mut classifier, teacher) {
+                (Some(classifier), _) => Some(classifier.classify(text))
+                    .filter(|a| a.confidence >= CONFIDENT)?
+                    .label
+                    .into(),
+                (None, Some(_)) => {
+                    whatlang(&mut cleaner, text).filter(|&(_, reliable)| reliable)?.0
+                }
+                (None, None) => normalise_label(options.kind, row.label.as_deref()?)?,
+            };
+            (label != UNDETERMINED).then_some(())?;
+            Some((label, Example::new(&mut cleaner, text, options.min_length)?))
+        };
+        rows.iter().filter_map(labelled).collect::<Vec<_>>()
+    };
+    Ok(rows.par_chunks(1024).flat_map_iter(label_all).collect())
+}
