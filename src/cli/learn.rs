@@ -119,7 +119,7 @@ pub fn describe(report: &Report) -> String {
         [
             trial.ngrams.clone(),
             trial.buckets.to_string(),
-            format!("{:?}", trial.smoothing),
+            format!("{}{:?}", if trial.balanced { "balanced, " } else { "" }, trial.smoothing),
             percent(trial.score),
             chosen.into(),
         ]

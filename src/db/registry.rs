@@ -175,7 +175,9 @@ pub async fn activate(db: &Db, job: &str, version: i32) -> Result<()> {
 pub async fn roll_back(db: &Db, job: &str) -> Result<i32> {
     match active(db, job).await?.0 {
         BUNDLED => {
-            return Err(Error::setup("no stored model is active, so there is nothing to roll back"));
+            return Err(Error::setup(
+                "no stored model is active, so there is nothing to roll back",
+            ));
         }
         version => set_activation(db, job, version, None).await?,
     }

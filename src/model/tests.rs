@@ -6,7 +6,8 @@ use proptest::prelude::*;
 use super::exact::ExactWeights;
 use super::kernel::Kernel;
 use super::train::counts::Counts;
-use super::train::fit::{language_spec, textbook_column};
+use super::train::fit::language_spec;
+use super::train::own_labels::textbook_column;
 use super::train::{Example, Setting, Trainer};
 use super::*;
 use crate::text::{Cleaner, Features, WORD_FEATURE_COUNT};
@@ -65,7 +66,7 @@ fn the_textbook_form_agrees_with_linfa() {
             )
         })
         .unzip();
-    let spec = language_spec(Setting { space, smoothing: 0.5 }, classes);
+    let spec = language_spec(Setting { space, smoothing: 0.5, balanced: false }, classes);
     let spec = Spec { kind: Kind::Text, loan_cost: None, calibration: Calibration::NONE, ..spec };
     let ours = Model { weights: Weights::Exact(ExactWeights::new(&spec, columns).unwrap()), spec };
 
@@ -122,7 +123,10 @@ fn twins_of_two_blocks() -> (Model, Model) {
     let mut random = fastrand::Rng::with_seed(3);
     let class = |index| Class { label: format!("c{index}"), prior: 0.0, scripts: u8::MAX };
     let space = FeatureSpace { ngrams: "2-4".parse().unwrap(), bucket_bits: 10 };
-    let mut spec = language_spec(Setting { space, smoothing: 1.0 }, (0..140).map(class).collect());
+    let mut spec = language_spec(
+        Setting { space, smoothing: 1.0, balanced: false },
+        (0..140).map(class).collect(),
+    );
     spec.calibration.scale = 1e-3;
     let weights: Vec<Vec<(usize, u8)>> =
         (0..140).map(|_| (0..1024).map(|bucket| (bucket, random.u8(0..16))).collect()).collect();

@@ -183,6 +183,7 @@ impl Training {
             "ngrams": chosen.map(|trial| &trial.ngrams),
             "buckets": chosen.map(|trial| trial.buckets),
             "smoothing": chosen.and_then(|trial| trial.smoothing.to_string().parse::<f64>().ok()),
+            "balanced": chosen.map(|trial| trial.balanced),
             "cross_validation": chosen.map(|trial| trial.score),
             "training_rows": report.training_rows,
             "held_out_rows": report.held_out_rows,

@@ -108,6 +108,11 @@ impl Letter {
         self != Self::SEPARATOR
     }
 
+    /// Inside words, and not something that normalisation might turn into anything else.
+    pub(super) fn is_readable(self) -> bool {
+        self.is_inside_words() && self != Self::UNREADABLE
+    }
+
     fn new(folded: char, script: Script) -> Letter {
         Letter(folded.into()).with(script as Class)
     }

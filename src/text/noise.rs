@@ -87,7 +87,7 @@ impl Scanner<'_> {
     fn hashtag(&self, hash: usize) -> Option<Range<usize>> {
         let ascii_end = self.padded.run_end(hash + 1, is_word);
         let rest = self.text.get(ascii_end..).filter(|_| !self.keep_hashtags)?;
-        let belongs = |c: char| c == '_' || c.is_ascii_digit() || Letter::of(c).is_inside_words();
+        let belongs = |c: char| c == '_' || c.is_ascii_digit() || Letter::of(c).is_readable();
         let end = ascii_end + rest.find(|c| !belongs(c)).unwrap_or(rest.len());
         (end > hash + 1).then_some(hash..end)
     }

@@ -204,7 +204,10 @@ fn hashing_is_pinned() {
     let space = FeatureSpace { ngrams: Ngrams::TWO_AND_FOUR, bucket_bits: 19 };
     assert_eq!(
         buckets(Cleaner::default().clean("Hej 猫 internationalisation"), space)[..12],
-        [0; 12]
+        [
+            95691, 58498, 457766, 131981, 256780, 371022, 391366, 260063, 101357, 123818, 254961,
+            369962
+        ]
     );
 }
 

@@ -28,6 +28,7 @@ impl ScriptTally {
 pub struct Counts {
     space: FeatureSpace,
     features: Features,
+    distinct: Vec<u32>,
     pub buckets: Vec<f32>,
     /// Letters and word ends seen. A feature's share is its count divided by this.
     pub positions: f64,
@@ -36,7 +37,13 @@ pub struct Counts {
 impl Counts {
     pub fn new(space: FeatureSpace) -> Counts {
         let buckets = vec![0.0; space.buckets()];
-        Counts { space, features: Features::default(), buckets, positions: 0.0 }
+        Counts {
+            space,
+            features: Features::default(),
+            distinct: Vec::new(),
+            buckets,
+            positions: 0.0,
+        }
     }
 
     /// Counts the words that are in one of `scripts`, `weight` times.
@@ -48,6 +55,20 @@ impl Counts {
             self.buckets[self.space.word_bucket(word) as usize] += weight;
             self.positions += f64::from(weight) * Features::positions(word).len() as f64;
         }
+    }
+
+    /// Counts each feature of a text once, however often it occurs.
+    pub fn add_distinct(&mut self, words: &Words) {
+        self.features.extract(self.space, words);
+        self.distinct.clear();
+        for word in words.list() {
+            self.distinct.extend(
+                self.features.ngrams_of(self.space, word).chain([self.space.word_bucket(word)]),
+            );
+        }
+        self.distinct.sort_unstable();
+        self.distinct.dedup();
+        self.distinct.iter().for_each(|&bucket| self.buckets[bucket as usize] += 1.0);
     }
 
     /// The buckets that were seen, in order, with their counts.

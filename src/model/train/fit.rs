@@ -4,9 +4,10 @@ use rayon::prelude::*;
 use regex::Regex;
 
 use super::counts::{Counts, ScriptTally};
+use super::own_labels::{BALANCED_PRIOR_STRENGTH, balanced_columns, textbook_column};
 use super::sample::Example;
 use super::{LANGUAGE_CALIBRATION, LOAN_COST, PRIOR_STRENGTH, Sample, Setting, check_class_count};
-use crate::model::exact::{self, ExactWeights};
+use crate::model::exact::ExactWeights;
 use crate::model::packed::{Column, PackedWeights};
 use crate::model::{Calibration, Class, Error, Model, Spec, Weights};
 use crate::text::{Cleaner, Kind};
@@ -99,7 +100,10 @@ impl<'a> Material<'a> {
             let mut cleaner = Cleaner::new(self.kind, self.patterns);
             let mut counts = Counts::new(setting.space);
             for example in lesson.examples.iter().filter(|example| chosen(example)) {
-                counts.add(cleaner.clean(&example.text), lesson.class.scripts, 1.0);
+                match cleaner.clean(&example.text) {
+                    words if setting.balanced => counts.add_distinct(words),
+                    words => counts.add(words, lesson.class.scripts, 1.0),
+                }
             }
             counts
         };
@@ -109,8 +113,15 @@ impl<'a> Material<'a> {
         if self.kind == Kind::Text {
             spec =
                 Spec { kind: Kind::Text, loan_cost: None, calibration: Calibration::NONE, ..spec };
-            let columns = lessons.map(|lesson| textbook_column(&count(lesson), setting.smoothing));
-            let weights = Weights::Exact(ExactWeights::new(&spec, columns.collect())?);
+            let columns = if setting.balanced {
+                spec.classes.iter_mut().for_each(|class| class.prior *= BALANCED_PRIOR_STRENGTH);
+                let seen: Vec<_> = lessons.map(|lesson| count(lesson).seen().collect()).collect();
+                let texts = self.examples().filter(|(_, example)| chosen(example)).count();
+                balanced_columns(&seen, setting.space.buckets(), texts, setting.smoothing)
+            } else {
+                lessons.map(|lesson| textbook_column(&count(lesson), setting.smoothing)).collect()
+            };
+            let weights = Weights::Exact(ExactWeights::new(&spec, columns)?);
             return Ok(Model { spec, weights });
         }
         let base = self.base.map(|base| &base.spec);
@@ -179,12 +190,4 @@ fn language_column(mut counts: Counts, base: Option<(&Column, &Spec)>, setting: 
         let rounding = if base.is_some() { 0.002 + dither(bucket) } else { 0.5 };
         (bucket, (share_weight(share, setting.smoothing) + rounding) as u8)
     }))
-}
-
-/// Multinomial Naive Bayes with `alpha` added to every count.
-pub fn textbook_column(counts: &Counts, alpha: f32) -> exact::Column {
-    let total: f64 = counts.seen().map(|(_, count)| f64::from(count)).sum();
-    let unseen = f64::from(alpha) / (total + f64::from(alpha) * counts.buckets.len() as f64);
-    let weights = counts.seen().map(|(bucket, count)| (bucket as u32, (count / alpha).ln_1p()));
-    exact::Column { unseen: unseen.ln() as f32, weights: weights.collect() }
 }

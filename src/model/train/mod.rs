@@ -3,6 +3,7 @@
 pub mod corpus;
 pub(super) mod counts;
 pub(super) mod fit;
+pub(super) mod own_labels;
 mod sample;
 mod screen;
 mod tune;
@@ -19,6 +20,7 @@ use crate::text::{Cleaner, FeatureSpace, Kind, Ngrams};
 const LANGUAGE_SETTING: Setting = Setting {
     space: FeatureSpace { ngrams: Ngrams::TWO_AND_FOUR, bucket_bits: 19 },
     smoothing: 3e-8,
+    balanced: false,
 };
 const LANGUAGE_CALIBRATION: Calibration =
     Calibration { scale: 0.36, length_quarters: 1, ceiling: 0.987 };
@@ -31,11 +33,13 @@ const MIN_FIT: f32 = 6.25;
 pub struct Setting {
     pub(super) space: FeatureSpace,
     pub(super) smoothing: f32,
+    /// For own labels: see `own_labels::balanced_columns`.
+    pub(super) balanced: bool,
 }
 
 impl Setting {
     fn of(spec: &Spec) -> Setting {
-        Setting { space: spec.space, smoothing: spec.smoothing }
+        Setting { space: spec.space, smoothing: spec.smoothing, balanced: false }
     }
 }
 
@@ -78,7 +82,7 @@ impl Options {
     pub fn settings(&self) -> Result<Vec<Setting>, Error> {
         let (ngrams, bucket_bits, smoothing): (&[&str], &[u8], &[f32]) =
             match (self.kind, self.from_scratch) {
-                (Kind::Text, _) => (&["1-4", "2-5", "3-5"], &[18, 20], &[0.03, 0.1, 0.3, 1.0]),
+                (Kind::Text, _) => (&["2-5", "1-4"], &[18, 16], &[3.0, 1.0, 0.3]),
                 (Kind::Language, true) => (&["2+4", "1-4"], &[19, 18], &[3e-7, 3e-6]),
                 (Kind::Language, false) => (&["2+4", "4"], &[19, 18], &[3e-8, 1e-7]),
             };
@@ -87,8 +91,14 @@ impl Options {
         for &ngrams in or_default(&self.ngrams, &ngrams) {
             for &bucket_bits in or_default(&self.bucket_bits, bucket_bits) {
                 for &smoothing in or_default(&self.smoothing, smoothing) {
-                    settings
-                        .push(Setting { space: FeatureSpace { ngrams, bucket_bits }, smoothing });
+                    let space = FeatureSpace { ngrams, bucket_bits };
+                    let forms: &[bool] =
+                        if self.kind == Kind::Text { &[true, false] } else { &[false] };
+                    settings.extend(forms.iter().map(|&balanced| Setting {
+                        space,
+                        smoothing,
+                        balanced,
+                    }));
                 }
             }
         }

@@ -21,6 +21,8 @@ pub struct Trial {
     pub ngrams: String,
     pub buckets: usize,
     pub smoothing: f32,
+    /// For own labels, whether classes were weighted as if equally large.
+    pub balanced: bool,
     /// The share of examples that the folds got right.
     pub score: f64,
     pub chosen: bool,
@@ -89,6 +91,7 @@ pub fn train(sample: &mut Sample, options: &Options) -> Result<Trained, Error> {
         ngrams: setting.space.ngrams.to_string(),
         buckets: setting.space.buckets(),
         smoothing: setting.smoothing,
+        balanced: setting.balanced,
         score: ratio(correct[index], rows),
         chosen: index == best,
     };

@@ -1,0 +1,75 @@
+use std::hint::black_box;
+
+use linfa::prelude::*;
+use ndarray::{Array1, Array2};
+use predictd::Model;
+
+use crate::support::{Run, predictd};
+use crate::{Tweet, median, seconds};
+
+const ROUNDS: usize = 31;
+
+pub fn throughput(tweets: &[Tweet]) {
+    // Mixed as a stream is, so that no language has the caches to itself.
+    let mut shuffled: Vec<&Tweet> = tweets.iter().collect();
+    fastrand::Rng::with_seed(1).shuffle(&mut shuffled);
+    let owned: Vec<String> = shuffled.iter().map(|tweet| tweet.1.clone()).collect();
+    let texts: Vec<&str> = owned.iter().map(String::as_str).collect();
+    let model = Model::bundled().unwrap();
+    let ours = |texts: &[&str]| {
+        model.classifier().classify_all(texts.iter().copied(), |answer| _ = black_box(answer))
+    };
+    let (first, second) = texts.split_at(texts.len() / 2);
+    let contenders: [(&str, &dyn Fn()); 4] = [
+        ("whichlang", &|| {
+            texts.iter().for_each(|text| _ = black_box(whichlang::detect_language(text)))
+        }),
+        ("predictd, one thread", &|| ours(&texts)),
+        ("predictd, two threads", &|| _ = rayon::join(|| ours(first), || ours(second))),
+        ("predictd, a call per text", &|| {
+            let mut classifier = model.classifier();
+            texts.iter().for_each(|text| _ = black_box(classifier.classify(text)));
+        }),
+    ];
+    // In turns, so that a noisy moment hits all alike.
+    let rounds: Vec<[f64; 4]> =
+        (0..ROUNDS).map(|_| contenders.map(|(_, run)| seconds(run))).collect();
+    for (index, (name, _)) in contenders.iter().enumerate() {
+        let rate = texts.len() as f64 / median(rounds.iter().map(|round| round[index]).collect());
+        let ratio = median(rounds.iter().map(|round| round[0] / round[index]).collect());
+        println!("{name:28} {:7.3} M tweets/s  {ratio:.2} x whichlang", rate / 1e6);
+    }
+    let few = &shuffled[..3000];
+    let whatlang =
+        seconds(|| few.iter().for_each(|tweet| _ = black_box(whatlang::detect(&tweet.1))));
+    for (name, time) in [("whatlang", whatlang), ("linfa-bayes, 4096 buckets", linfa_seconds(few))]
+    {
+        println!("{name:28} {:7.3} M tweets/s", few.len() as f64 / time / 1e6);
+    }
+}
+
+/// Hashing byte trigrams into a dense matrix and predicting from it.
+fn linfa_seconds(tweets: &[&Tweet]) -> f64 {
+    let matrix = || {
+        let mut counts = Array2::<f32>::zeros((tweets.len(), 4096));
+        for (row, tweet) in tweets.iter().enumerate() {
+            for trigram in tweet.1.as_bytes().windows(3) {
+                let hash = u32::from_le_bytes([trigram[0], trigram[1], trigram[2], 0])
+                    .wrapping_mul(0x9e37_79b1);
+                counts[(row, (hash >> 20) as usize)] += 1.0;
+            }
+        }
+        counts
+    };
+    let labels: Array1<String> = tweets.iter().map(|tweet| tweet.0.clone()).collect();
+    let model = linfa_bayes::MultinomialNb::params().fit(&Dataset::new(matrix(), labels)).unwrap();
+    seconds(|| model.predict(&matrix()))
+}
+
+pub fn start(tweets: &[Tweet]) {
+    let times = tweets
+        .iter()
+        .take(41)
+        .map(|tweet| seconds(|| predictd(&["detect", "--", &tweet.1]).succeeds()));
+    println!("detect of one text: {:.0} ms", 1000.0 * median(times.collect()));
+}

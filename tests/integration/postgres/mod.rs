@@ -1,0 +1,13 @@
+//! What only PostgreSQL has, or needs a server of the test's own.
+
+mod access;
+mod outages;
+mod sources;
+mod trigger;
+
+pub fn tests() -> Vec<libtest_mimic::Trial> {
+    [access::tests, outages::tests, sources::tests, trigger::tests]
+        .iter()
+        .flat_map(|tests| tests())
+        .collect()
+}

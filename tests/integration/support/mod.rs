@@ -1,0 +1,86 @@
+mod database;
+mod process;
+mod proxy;
+mod server;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use libtest_mimic::Trial;
+
+pub use database::{Database, quoted};
+pub use process::{Daemon, Run, predictd};
+pub use proxy::Proxy;
+pub use server::{Server, free_port};
+
+const DEADLINE: Duration = Duration::from_secs(90);
+
+/// Flags that make `learn` try a single setting.
+pub const ONE_SETTING: [&str; 6] =
+    ["--ngrams", "2+4", "--buckets", "524288", "--smoothing", "3e-8"];
+
+#[track_caller]
+pub fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < DEADLINE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(40));
+    }
+}
+
+pub fn repository(path: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Labels and texts.
+pub fn samples() -> Vec<(&'static str, &'static str)> {
+    include_str!("../../../samples/tweets.tsv")
+        .lines()
+        .filter_map(|line| line.split_once('\t'))
+        .collect()
+}
+
+pub fn program(name: &str) -> Option<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    std::env::split_paths(&path)
+        .chain(["/usr/sbin".into()])
+        .map(|folder| folder.join(name))
+        .find(|file| file.is_file())
+}
+
+fn trial(name: String, can_run: bool, test: impl FnOnce() + Send + 'static) -> Vec<Trial> {
+    let passes = move || {
+        test();
+        Ok(())
+    };
+    vec![Trial::test(name, passes).with_ignored_flag(!can_run)]
+}
+
+pub fn alone(name: String, test: fn()) -> Vec<Trial> {
+    trial(name, true, test)
+}
+
+pub fn alone_with(needed: &str) -> impl Fn(String, fn()) -> Vec<Trial> {
+    move |name, test| trial(name, program(needed).is_some(), test)
+}
+
+pub fn on_postgres(name: String, test: fn(&Database)) -> Vec<Trial> {
+    trial(name, true, move || test(&Database::postgres()))
+}
+
+pub fn on_postgres_with(needed: &str) -> impl Fn(String, fn(&Database)) -> Vec<Trial> {
+    move |name, test| trial(name, program(needed).is_some(), move || test(&Database::postgres()))
+}
+
+pub fn on_cratedb(name: String, test: fn(&Database)) -> Vec<Trial> {
+    let url = std::env::var("PREDICTD_TEST_CRATEDB_URL").ok().filter(|url| !url.is_empty());
+    trial(name, url.is_some(), move || {
+        test(&Database::cratedb(&url.expect("PREDICTD_TEST_CRATEDB_URL is not set")))
+    })
+}
+
+pub fn on_both(name: String, test: fn(&Database)) -> Vec<Trial> {
+    let mut trials = on_postgres(format!("{name}::on_postgres"), test);
+    trials.extend(on_cratedb(format!("{name}::on_cratedb"), test));
+    trials
+}

@@ -1,0 +1,148 @@
+//! A PostgreSQL of a test's own. `PREDICTD_TEST_POSTGRES_BIN` names the folder of its programs.
+
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::atomic::{AtomicU16, Ordering};
+
+use nix::unistd::{User, geteuid};
+use tempfile::TempDir;
+
+/// Below the range that the kernel gives to clients, so that none takes it during a restart.
+pub fn free_port() -> u16 {
+    static NEXT: AtomicU16 = AtomicU16::new(0);
+    let first = 15_000 + (std::process::id() % 30) as u16 * 500;
+    let mut ports = std::iter::repeat_with(|| first + NEXT.fetch_add(1, Ordering::Relaxed));
+    ports.find(|&port| std::net::TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
+}
+
+fn programs() -> PathBuf {
+    let installed =
+        (12..40).rev().map(|version| PathBuf::from(format!("/usr/lib/postgresql/{version}/bin")));
+    let on_path = super::program("initdb").map(|initdb| initdb.parent().unwrap().to_owned());
+    let folders = std::env::var_os("PREDICTD_TEST_POSTGRES_BIN")
+        .map(PathBuf::from)
+        .into_iter()
+        .chain(on_path)
+        .chain(installed);
+    folders
+        .into_iter()
+        .find(|folder| folder.join("initdb").exists())
+        .expect("PostgreSQL is not installed; run scripts/test")
+}
+
+pub struct Server {
+    folder: TempDir,
+    pub port: u16,
+}
+
+impl Server {
+    pub fn new(encoding: &str) -> Server {
+        let server = Server { folder: tempfile::tempdir_in("/tmp").unwrap(), port: free_port() };
+        server.hand_over(server.folder.path());
+        server.run(
+            "initdb",
+            &[
+                "-D",
+                "data",
+                "-U",
+                "postgres",
+                "-A",
+                "trust",
+                "-E",
+                encoding,
+                "--locale=C",
+                "--no-sync",
+            ],
+        );
+        let (port, folder) = (server.port, server.folder.path().display());
+        server.configure(&format!(
+            "port = {port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = '{folder}'\nfsync = off\nshared_buffers = 32MB"
+        ));
+        server.start();
+        server
+    }
+
+    /// PostgreSQL and PgBouncer refuse to run as root.
+    fn owner() -> Option<User> {
+        geteuid().is_root().then(|| User::from_name("nobody").unwrap().unwrap())
+    }
+
+    fn hand_over(&self, path: &Path) {
+        Self::owner().inspect(|owner| {
+            std::os::unix::fs::chown(path, Some(owner.uid.as_raw()), None).unwrap()
+        });
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// A file that only the server's user can read.
+    pub fn write(&self, name: &str, content: &str) -> PathBuf {
+        let path = self.folder().join(name);
+        std::fs::write(&path, content).unwrap();
+        std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600)).unwrap();
+        self.hand_over(&path);
+        path
+    }
+
+    /// Takes effect at the next start.
+    pub fn configure(&self, settings: &str) {
+        let mut file = std::fs::File::options()
+            .append(true)
+            .open(self.folder().join("data/postgresql.conf"))
+            .unwrap();
+        writeln!(file, "{settings}").unwrap();
+    }
+
+    pub fn command(&self, program: &Path) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.folder()).env_clear().env("PATH", "/usr/bin:/bin");
+        Self::owner().map(|owner| command.uid(owner.uid.as_raw()).gid(owner.gid.as_raw()));
+        command
+    }
+
+    fn run(&self, program: &str, arguments: &[&str]) {
+        let output = self.command(&programs().join(program)).args(arguments).output().unwrap();
+        assert!(
+            output.status.success(),
+            "{program}: {}\n{}",
+            String::from_utf8_lossy(&output.stderr),
+            self.log()
+        );
+    }
+
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&std::fs::read(self.folder().join("log")).unwrap_or_default())
+            .into()
+    }
+
+    pub fn start(&self) {
+        self.run("pg_ctl", &["start", "-w", "-D", "data", "-l", "log"]);
+    }
+
+    pub fn stop(&self) {
+        self.run("pg_ctl", &["stop", "-w", "-m", "fast", "-D", "data"]);
+    }
+
+    pub fn restart(&self) {
+        self.stop();
+        self.start();
+    }
+
+    pub fn promote(&self) {
+        self.run("pg_ctl", &["promote", "-w", "-D", "data"]);
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self
+            .command(&programs().join("pg_ctl"))
+            .args(["stop", "-w", "-m", "immediate", "-D", "data"])
+            .output();
+    }
+}
