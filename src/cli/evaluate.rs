@@ -93,7 +93,7 @@ impl Args {
             Ok(())
         };
         import::read(import::input::open(file)?, &options, &mut take)
-            .with_context(|| format!("cannot read {}", file.display()))?;
+            .with_context(|| format!("cannot read {}", import::input::name(file)))?;
         ensure!(
             labelled > 0,
             "{file:?} has no labelled texts; write a label, a tab and the text on each line, or give --label-field"

@@ -41,7 +41,7 @@ async fn collect_cratedb_statements() {
         tables.pairs_statement(),
         tables.success_rate_statement(),
     ]);
-    all.extend([Feed::Arrays, Feed::OneRow].map(|feed| tables.insert_statement(feed, 1, true)));
+    all.extend([Feed::Arrays, Feed::OneRow].map(|feed| tables.insert_statement(feed, 1, true).0));
     let wanted =
         Wanted { share: Share::of(1, 3), after_id: Some("1".into()), limit: 1, redo_unless: None };
     for (either, axis) in [(false, Axis::Id), (true, Axis::CreatedAt)] {
@@ -51,7 +51,7 @@ async fn collect_cratedb_statements() {
             source.value_statement(&span, 1, true),
             source.value_statement(&span, 1, false),
         ]);
-        all.push(source.ingest_statement(either));
+        all.push(source.ingest_statement(either).0);
         for selection in [Selection::Span(span), Selection::Ids(Vec::new())] {
             all.push(source.rows_statement(&source.matching(&selection, &wanted).sql(), 1));
         }

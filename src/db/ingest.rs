@@ -2,8 +2,8 @@
 
 use tokio_postgres::types::Type;
 
-use super::catalog::Family;
-use super::client::{Param, param};
+use super::catalog::{Column, Family};
+use super::client::{Param, Placeholders, param};
 use super::names::quote;
 use super::{Db, Dialect, Error, Fault, Instant, Layout, Result, Source, schema};
 
@@ -26,43 +26,35 @@ impl Source {
     }
 
     /// With `one_row`, the form for which CrateDB gives its reason to refuse.
-    pub(super) fn ingest_statement(&self, one_row: bool) -> String {
-        let field = |name: &str, number: usize| {
-            if one_row { format!("${number}") } else { format!("v.{name}") }
+    pub(super) fn ingest_statement(&self, one_row: bool) -> (String, Placeholders) {
+        const FIELDS: [&str; 4] = ["id", "created_at", "text", "label"];
+        let mut used = Placeholders::default();
+        let columns =
+            [Some(&self.id), self.created_at.as_ref(), Some(&self.text), self.label.as_ref()];
+        let mut assign = |(index, column): (usize, Option<&Column>)| {
+            let (column, field) = (column?, FIELDS[index]);
+            let mut value = if one_row { used.of(index) } else { format!("v.{field}") };
+            if field != "created_at" {
+                value = format!("{value}::{}", column.wide_type());
+            } else if !column.nullable {
+                value = format!("coalesce({value}, now())");
+            }
+            if column.family() == Family::Timestamp && self.db.dialect == Dialect::Postgres {
+                value += " at time zone 'UTC'";
+            }
+            Some((quote(&column.name), value))
         };
-
-        let mut columns = vec![
-            (&self.id, format!("{}::{}", field("id", 1), self.id.wide_type())),
-            (&self.text, field("text", 3)),
-        ];
-        if let Some(column) = &self.created_at {
-            let time = field("created_at", 2);
-            let time = if column.nullable { time } else { format!("coalesce({time}, now())") };
-            let is_zoneless =
-                column.family() == Family::Timestamp && self.db.dialect == Dialect::Postgres;
-            columns.push((
-                column,
-                if is_zoneless { format!("{time} at time zone 'UTC'") } else { time },
-            ));
-        }
-        columns.extend(
-            self.label
-                .iter()
-                .map(|column| (column, format!("{}::{}", field("label", 4), column.wide_type()))),
-        );
         let (names, values): (Vec<String>, Vec<String>) =
-            columns.into_iter().map(|(column, value)| (quote(&column.name), value)).unzip();
-        let (names, values) = (names.join(", "), values.join(", "));
-        let rows = match one_row {
-            true => format!("values ({values})"),
-            false => format!(
-                "select {values} from unnest($1, $2, $3, $4) as v (id, created_at, text, label)"
-            ),
+            columns.into_iter().enumerate().filter_map(&mut assign).unzip();
+        let (table, names, values) =
+            (self.layout.source.quoted(), names.join(", "), values.join(", "));
+        let rows = if one_row {
+            format!("values ({values})")
+        } else {
+            let arrays = [0, 1, 2, 3].map(|index| used.of(index)).join(", ");
+            format!("select {values} from unnest({arrays}) as v ({})", FIELDS.join(", "))
         };
-        format!(
-            "insert into {} ({names}) {rows} on conflict do nothing",
-            self.layout.source.quoted()
-        )
+        (format!("insert into {table} ({names}) {rows} on conflict do nothing"), used)
     }
 
     /// Inserts the tweets whose ids are not there yet, and adds their number to `inserted`. If
@@ -80,7 +72,7 @@ impl Source {
                 self.existing(tweets.iter().map(|tweet| &tweet.id[..]).collect()).await?;
             new.retain(|tweet| known.insert(tweet.id.clone()));
         }
-        let insert = self.ingest_statement(new.len() == 1);
+        let (insert, used) = self.ingest_statement(new.len() == 1);
         let times: Vec<Option<Instant>> =
             new.iter().map(|tweet| tweet.created_at.map(Instant::from)).collect();
         let count = match new[..] {
@@ -90,7 +82,12 @@ impl Source {
                 self.db
                     .execute(
                         &insert,
-                        &[param(&tweet.id), time, param(&tweet.text), param(&tweet.label)],
+                        &used.pick(&[
+                            param(&tweet.id),
+                            time,
+                            param(&tweet.text),
+                            param(&tweet.label),
+                        ]),
                     )
                     .await?
             }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use tokio_postgres::types::Type;
 
 use super::catalog::Family;
-use super::client::{Param, param};
+use super::client::{Param, Placeholders, param};
 use super::names::quote;
 use super::source::head;
 use super::tables::OUTPUT_COLUMNS;
@@ -29,7 +29,7 @@ impl Answer {
 }
 
 /// Where an insert takes its rows from.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Feed {
     Arrays,
     /// CrateDB says why it refuses a row only if that is the statement's one `VALUES` row.
@@ -39,47 +39,57 @@ pub(super) enum Feed {
 }
 
 impl Tables {
-    pub(super) fn insert_statement(&self, feed: Feed, version: i32, upsert: bool) -> String {
-        let field = |name: &str, number: usize| match feed {
-            Feed::Arrays => format!("v.{name}"),
-            Feed::OneRow | Feed::SourceText => format!("${number}"),
+    /// Its parameters are picked from values or arrays in the order of [`OUTPUT_COLUMNS`].
+    pub(super) fn insert_statement(
+        &self,
+        feed: Feed,
+        version: i32,
+        upsert: bool,
+    ) -> (String, Placeholders) {
+        let (mut used, fields) = (Placeholders::default(), &OUTPUT_COLUMNS[..6]);
+        let mut value = |(index, column): (usize, &str)| {
+            let mut field =
+                || if feed == Feed::Arrays { format!("v.{column}") } else { used.of(index) };
+            let required = !self.output.column(column)?.nullable;
+            Some(match column {
+                "id" => format!("{}::{}", field(), self.output_id.wide_type()),
+                "text" if feed == Feed::SourceText => quote(&self.source.text.name),
+                "text" if required => format!("coalesce({}, '')", field()),
+                "created_at" if required => format!("coalesce({}, now())", field()),
+                "model_version" => version.to_string(),
+                "predicted_at" => "now()".into(),
+                _ => field(),
+            })
         };
-        let value = |column: &str| {
-            let required = self.output.column(column).is_some_and(|column| !column.nullable);
-            let or = |value: String, instead: &str| {
-                if required { format!("coalesce({value}, {instead})") } else { value }
-            };
-            match (column, feed) {
-                ("id", _) => format!("{}::{}", field("id", 1), self.output_id.wide_type()),
-                ("created_at", _) => or(field("created_at", 2), "now()"),
-                ("text", Feed::SourceText) => quote(&self.source.text.name),
-                ("text", _) => or(field("text", 3), "''"),
-                ("prediction", _) => field("prediction", 4),
-                ("label", _) => field("label", 5),
-                ("confidence", _) => field("confidence", 6),
-                ("model_version", _) => version.to_string(),
-                _ => "now()".into(),
+        let values: Vec<String> =
+            OUTPUT_COLUMNS.into_iter().enumerate().filter_map(&mut value).collect();
+        let (values, impatient) = (values.join(", "), self.impatient());
+        let rows = match (feed, self.db().dialect) {
+            (Feed::Arrays, _) => {
+                let arrays: Vec<String> = (0..fields.len()).map(|index| used.of(index)).collect();
+                format!(
+                    "select {values} from unnest({}) as v ({}) where {impatient}",
+                    arrays.join(", "),
+                    fields.join(", ")
+                )
             }
+            (Feed::OneRow, Dialect::CrateDb) => format!("values ({values})"),
+            (Feed::OneRow, Dialect::Postgres) => format!("select {values} where {impatient}"),
+            (Feed::SourceText, _) => format!(
+                "select {values} from {} where {} = {}::{} and md5({}) = {} and {impatient} limit 1",
+                self.source.layout.source.quoted(),
+                quote(&self.source.id.name),
+                used.of(0),
+                self.source.id.wide_type(),
+                head(&quote(&self.source.text.name)),
+                used.of(2),
+            ),
         };
         let columns: Vec<&str> =
             OUTPUT_COLUMNS.into_iter().filter(|column| self.has(column)).collect();
-        let values = columns.iter().map(|column| value(column)).collect::<Vec<_>>().join(", ");
-        let rows = match feed {
-            Feed::Arrays => format!(
-                "select {values} from unnest($1, $2, $3, $4, $5, $6) as v (id, created_at, text, prediction, label, confidence)"
-            ),
-            Feed::OneRow => format!("values ({values})"),
-            Feed::SourceText => format!(
-                "select {values} from {} where {} = $1::{} and md5({}) = $3 limit 1",
-                self.source.layout.source.quoted(),
-                quote(&self.source.id.name),
-                self.source.id.wide_type(),
-                head(&quote(&self.source.text.name)),
-            ),
-        };
         let insert = format!("insert into {} ({}) {rows}", self.output_name(), columns.join(", "));
         if !upsert {
-            return insert;
+            return (insert, used);
         }
         // A label that did not come from the source is not ours to take away.
         let updated = columns[1..].iter().filter(|&&column| {
@@ -87,7 +97,27 @@ impl Tables {
         });
         let updates: Vec<String> =
             updated.map(|column| format!("{column} = excluded.{column}")).collect();
-        format!("{insert} on conflict (id) do update set {}", updates.join(", "))
+        (format!("{insert} on conflict (id) do update set {}", updates.join(", ")), used)
+    }
+
+    /// A true condition that makes its statement give up on a row that someone keeps locked, so
+    /// that the row is set aside. Unlike `SET`, it needs no session of our own.
+    fn impatient(&self) -> &'static str {
+        match self.db().dialect {
+            Dialect::Postgres => "(select set_config('lock_timeout', '1s', true)) is not null",
+            Dialect::CrateDb => "true",
+        }
+    }
+
+    async fn insert(
+        &self,
+        feed: Feed,
+        version: i32,
+        upsert: bool,
+        offered: &[Param<'_>],
+    ) -> Result<u64> {
+        let (statement, used) = self.insert_statement(feed, version, upsert);
+        self.db().execute(&statement, &used.pick(offered)).await
     }
 
     /// Stores answers, or fails with none, some or all of them stored.
@@ -114,8 +144,7 @@ impl Tables {
                 param(&row.label),
                 param(confidence),
             ];
-            let written =
-                self.db().execute(&self.insert_statement(feed, version, true), &params).await?;
+            let written = self.insert(feed, version, true, &params).await?;
             // A long text that was edited or deleted meanwhile is simply pending again, or gone.
             written.max(answer.goes_alone().into())
         } else {
@@ -154,18 +183,14 @@ impl Tables {
             && rows().all(|row| row.is_new)
             && !self.has_rival.load(Ordering::Relaxed)
         {
-            match self
-                .db()
-                .execute(&self.insert_statement(Feed::Arrays, version, false), &params)
-                .await
-            {
+            match self.insert(Feed::Arrays, version, false, &params).await {
                 Err(error) if error.fault == Fault::Duplicate => {
                     self.has_rival.store(true, Ordering::Relaxed)
                 }
                 outcome => return outcome,
             }
         }
-        self.db().execute(&self.insert_statement(Feed::Arrays, version, true), &params).await
+        self.insert(Feed::Arrays, version, true, &params).await
     }
 
     /// Lets searches see what was written.
@@ -180,7 +205,7 @@ impl Tables {
     }
 
     fn output_among(&self) -> String {
-        format!("id = any($1::{}[])", self.output_id.wide_type())
+        format!("id = any($1::{}[]) and {}", self.output_id.wide_type(), self.impatient())
     }
 
     pub(super) fn relabel_statement(&self) -> String {

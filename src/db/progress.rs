@@ -9,9 +9,8 @@ statements! {
         insert into predictd_progress (job, name, place) values ($1, $2, $3)
         on conflict (job, name) do update set place = excluded.place";
     COUNTER = "select counter from predictd_progress where job = $1 and name = $2";
-    ADD = "
-        insert into predictd_progress (job, name, counter) values ($1, $2, $3)
-        on conflict (job, name) do update set counter = predictd_progress.counter + excluded.counter";
+    START = "insert into predictd_progress (job, name) values ($1, $2) on conflict do nothing";
+    ADD = "update predictd_progress set counter = counter + $3 where job = $1 and name = $2";
 }
 
 /// The counter of labelled rows that no training has seen.
@@ -32,6 +31,7 @@ pub async fn counter(db: &Db, job: &str, name: &str) -> Result<i64> {
 }
 
 pub async fn add(db: &Db, job: &str, name: &str, amount: i64) -> Result<()> {
+    db.execute(START, &[param(&job), param(&name)]).await?;
     db.change("predictd_progress", ADD, &[param(&job), param(&name), param(&amount)])
         .await
         .map(drop)

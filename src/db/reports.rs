@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::names::quote;
+use super::values::RawText;
 use super::{Dialect, Instant, Result, Tables, schema};
 
 /// How many rows a glance at a huge table reads.
@@ -76,8 +77,9 @@ impl Tables {
     }
 
     pub(super) fn sample_statement(&self, limit: usize) -> String {
+        let text = self.source.readable("substr(p.text::text, 1, 280)");
         format!(
-            "select p.id::text as id_text, p.created_at::timestamptz, substr(p.text::text, 1, 280), p.prediction::text, p.label::text, p.confidence::real
+            "select p.id::text as id_text, p.created_at::timestamptz, {text}, p.prediction::text, p.label::text, p.confidence::real
              from {} order by p.id desc limit {limit}",
             self.full_output()
         )
@@ -89,7 +91,10 @@ impl Tables {
             Ok(Predicted {
                 id: row.try_get(0)?,
                 created_at: row.try_get(1)?,
-                text: row.try_get::<_, Option<String>>(2)?.unwrap_or_default(),
+                text: String::from_utf8_lossy(
+                    row.try_get::<_, Option<RawText>>(2)?.map_or(&[], |raw| raw.0),
+                )
+                .into(),
                 prediction: row.try_get::<_, Option<String>>(3)?.unwrap_or_default(),
                 label: row.try_get(4)?,
                 confidence: row.try_get(5)?,

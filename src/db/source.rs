@@ -248,6 +248,11 @@ impl Source {
         )
     }
 
+    /// A text as bytes where the server would refuse to send it if it is not UTF-8.
+    pub(super) fn readable(&self, text: &str) -> String {
+        if self.raw_bytes { format!("convert_to({text}, 'SQL_ASCII')") } else { text.into() }
+    }
+
     /// The columns that `decode` reads, from the renamed row `s`.
     pub(super) fn read_columns(&self) -> String {
         if self.db.dialect == Dialect::CrateDb {
@@ -257,7 +262,7 @@ impl Source {
         }
         let (is_long, head) = (format!("octet_length(s.text) > {MAX_TEXT_BYTES}"), head("s.text"));
         let (text, checksum) = match self.raw_bytes {
-            true => (format!("convert_to({head}, 'SQL_ASCII')"), format!("md5({head})")),
+            true => (self.readable(&head), format!("md5({head})")),
             false => (
                 format!("case when {is_long} then {head} else s.text end"),
                 format!("case when {is_long} then md5({head}) end"),

@@ -89,12 +89,10 @@ pub fn present(value: Option<String>) -> Option<String> {
 
 /// An id without a spreadsheet's wrapping, unless the spreadsheet has ruined it.
 pub fn clean_id(id: &str) -> Result<String, String> {
-    let id = id
-        .strip_prefix("=\"")
-        .and_then(|id| id.strip_suffix('"'))
-        .or(id.strip_prefix('\''))
-        .unwrap_or(id);
     let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    let wrapped =
+        id.strip_prefix("=\"").and_then(|id| id.strip_suffix('"')).or(id.strip_prefix('\''));
+    let id = wrapped.filter(|inner| is_digits(inner)).unwrap_or(id);
     let whole = id.strip_suffix(".0").or(id.strip_suffix(",0")).filter(|whole| is_digits(whole));
     let is_scientific = id.to_lowercase().split_once('e').is_some_and(|(mantissa, exponent)| {
         let is_marked = mantissa.contains(['.', ',']) || exponent.starts_with('+');

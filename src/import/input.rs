@@ -26,6 +26,11 @@ pub fn open(path: &Path) -> Result<Stream> {
     Ok(Box::new(file))
 }
 
+/// For messages.
+pub fn name(path: &Path) -> Cow<'_, str> {
+    if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() }
+}
+
 /// The first bytes of a stream, and the stream as it was. Reads on only while `wants_more`.
 fn peek(mut stream: Stream, wants_more: impl Fn(&[u8]) -> bool) -> io::Result<(Vec<u8>, Stream)> {
     let (mut head, mut chunk) = (Vec::new(), vec![0; HEAD_BYTES]);

@@ -7,7 +7,7 @@ use super::kernel::{self, Kernel};
 use super::packed::{CLASSES_PER_BLOCK, LANES};
 use super::sketch::{Glimpse, Sketch};
 use super::{Error, FULL_WEIGHT, Model, UNDETERMINED, Weights, word_weight};
-use crate::text::{Cleaner, Features, Script, Word, Words};
+use crate::text::{Cleaner, Features, Kind, Script, Word, Words};
 
 /// The prior of a class that may not be answered.
 const EXCLUDED: f32 = -1e30;
@@ -268,23 +268,21 @@ impl<'m> Classifier<'m> {
     fn fits(&self, class: usize) -> bool {
         let (spec, words) = (&self.scorer.model.spec, self.current.cleaner.words());
         let score = self.scorer.scores[class];
-        if spec.min_fit == 0.0 {
-            return score != 0.0 || self.scorer.model.kind() != crate::Kind::Language;
-        }
-        let threshold =
-            |positions: usize| spec.min_fit * (positions * spec.space.ngrams.count()) as f32;
-        // The quick way out for nearly every text; names weigh less, so look closer otherwise.
-        if score >= threshold(words.length()) {
+        if spec.kind != Kind::Language {
             return true;
         }
-        let alphabetic =
-            words.scripts() == Script::Latin.bit() || words.scripts() == Script::Cyrillic.bit();
-        let letters = words.length() - words.list().len();
-        if !alphabetic || letters < MIN_GIBBERISH_LETTERS {
-            return score > 0.0 && spec.classes[class].scripts & words.scripts() != 0;
-        }
+        let is_all = |script: Script| words.scripts() == script.bit();
+        let is_long = words.length() - words.list().len() >= MIN_GIBBERISH_LETTERS;
+        let strictness = match () {
+            () if (is_all(Script::Latin) || is_all(Script::Cyrillic)) && is_long => 1.0,
+            // Many scripts share this class, and the model may know nothing of this one.
+            () if is_all(Script::Other) => 0.4,
+            () => 0.0,
+        };
         let weighted =
             |word: &Word| Features::positions(word).len() * usize::from(word_weight(word));
-        score >= threshold(words.list().iter().map(weighted).sum()) / f32::from(FULL_WEIGHT)
+        let features = words.list().iter().map(weighted).sum::<usize>() * spec.space.ngrams.count();
+        score > strictness * spec.min_fit * features as f32 / f32::from(FULL_WEIGHT)
+            && spec.classes[class].scripts & words.scripts() != 0
     }
 }

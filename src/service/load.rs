@@ -30,7 +30,7 @@ impl Report {
     pub fn note_bad(&mut self, file: &Path, line: u64, problem: &str) {
         self.bad += 1;
         if self.bad <= LISTED_BAD_RECORDS {
-            tracing::error!("{}, line {line}: {problem}", file.display());
+            tracing::error!("{}, line {line}: {problem}", import::input::name(file));
         }
     }
 }
@@ -98,7 +98,7 @@ impl<'a> Loader<'a> {
         while let Some(batch) = batches.recv().await {
             let mut tweets = Vec::new();
             for (line, item) in
-                batch.with_context(|| format!("cannot import {}", file.display()))?
+                batch.with_context(|| format!("cannot import {}", import::input::name(file)))?
             {
                 self.records_read.fetch_add(1, Ordering::Relaxed);
                 match item {

@@ -137,10 +137,11 @@ impl Pipeline {
 
     /// Adds the labelled rows seen lately to the counter that starts a training.
     pub async fn store_label_count(&self) -> Result<()> {
-        let count = std::mem::take(&mut self.monitor.state().new_labels);
+        let count = self.monitor.state().new_labels;
         if count > 0 && self.job.learn.after_rows.is_some() {
             progress::add(self.tables.db(), self.job.name(), progress::NEW_LABELS, count).await?;
         }
+        self.monitor.state().new_labels -= count;
         Ok(())
     }
 

@@ -74,7 +74,7 @@ impl Scan {
         }
     }
 
-    /// Steps over a page that keeps failing, as one does whose row someone keeps locked, so that
+    /// Steps over a page that keeps failing, such as one that always runs out of time, so that
     /// it does not hold up the rest. The next sweep comes back to it.
     pub fn skip_if_stuck(&mut self) {
         if let Some((Some(until), _)) =

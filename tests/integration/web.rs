@@ -106,7 +106,7 @@ fn the_dashboard_shows_tweets_as_text(db: &Database) {
         assert!(page.contains(shown), "{shown} is not in {page}");
     }
     assert!(
-        !page.contains("><img") && !page.contains("><b></b>") && !page.contains("https://"),
+        !page.contains("><img") && !page.contains("><b></b>") && !page.contains("=\"http"),
         "{page}"
     );
 }

@@ -227,3 +227,20 @@ async fn connect(
         tokio::time::sleep(backoff.fail(&error.into())).await;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_loop_without_a_pulse_is_not_alive() {
+        let (overview, monitor) = (Overview::default(), Monitor::default());
+        let longest_silence = Duration::from_secs(20);
+        *overview.0.write().unwrap() =
+            Watched { jobs: vec![("a".into(), monitor.clone())], longest_silence };
+        monitor.state().pulse -= longest_silence;
+        assert!(!overview.is_alive());
+        monitor.pulse();
+        assert!(overview.is_alive());
+    }
+}

@@ -112,7 +112,7 @@ fn a_view_with_integer_ids_is_a_source(db: &Database) {
 }
 
 fn limits_and_filled_labels_apply(db: &Database) {
-    db.with_tweets(0).rows("insert into tweets (id, text) values ('a', 'Los niños están jugando en el parque con sus abuelos'), ('b', 'no')");
+    db.with_tweets(0).rows("insert into tweets (id, text) values ('a', 'Los niños están jugando en el parque con sus abuelos'), ('b', 'come')");
     db.ok(&["predict", "--languages", "pt,IT", "--min-confidence", "0.97", "--fill-labels"]);
     let answer = db.value("select prediction, label from predicted_tweets where id = 'a'");
     assert!(["pt|es", "und|es"].contains(&&answer[..]), "{answer}");
@@ -140,6 +140,7 @@ fn mistakes_name_cause_and_cure(db: &Database) {
     db.rows("create table keyless (id text, prediction text)");
     db.command(&["predict", "--output", "keyless"]).fails(1, &["no primary key"]);
     db.rows("insert into predictd_schema (version) values (999)");
+    assert_eq!(db.count("predictd_schema"), 3);
     db.command(&["predict"]).fails(1, &["schema version 999", "upgrade predictd"]);
 }
 

@@ -96,8 +96,9 @@ fn a_locked_row_does_not_hold_up_the_rest(db: &Database) {
             "begin; insert into predicted_tweets (id, prediction) values ('00000000', 'held')",
         )
         .unwrap();
-    let _daemon = db.daemon(&["--batch-size", "20", "--statement-timeout", "1s"]);
-    db.wait_until("select count(*) from predicted_tweets", "380");
+    let _daemon = db.daemon(&["--batch-size", "20"]);
+    db.wait_until("select count(*) from predicted_tweets", "399");
+    assert_eq!(db.value("select id from predictd_failures"), "00000000");
     holder.batch_execute("rollback").unwrap();
     db.wait_until_answered();
 }

@@ -13,7 +13,7 @@ pub use process::{Daemon, Run, predictd};
 pub use proxy::Proxy;
 pub use server::{Server, free_port};
 
-const DEADLINE: Duration = Duration::from_secs(90);
+const DEADLINE: Duration = Duration::from_secs(60);
 
 /// Flags that make `learn` try a single setting.
 pub const ONE_SETTING: [&str; 6] =
