@@ -62,7 +62,12 @@ fn linfa_seconds(tweets: &[&Tweet]) -> f64 {
         counts
     };
     let labels: Array1<String> = tweets.iter().map(|tweet| tweet.0.clone()).collect();
-    let model = linfa_bayes::MultinomialNb::params().fit(&Dataset::new(matrix(), labels)).unwrap();
+    // Fitting prints every count to standard error.
+    let stderr = nix::unistd::dup(std::io::stderr()).unwrap();
+    nix::unistd::dup2_stderr(tempfile::tempfile().unwrap()).unwrap();
+    let model = linfa_bayes::MultinomialNb::params().fit(&Dataset::new(matrix(), labels));
+    nix::unistd::dup2_stderr(stderr).unwrap();
+    let model = model.unwrap();
     seconds(|| model.predict(&matrix()))
 }
 

@@ -93,12 +93,7 @@ impl Args {
             }
             lines.extend(piece.is_some().then_some(start..bytes.len()));
             if piece.is_none() || !input.has_line_ready() || bytes.len() > BATCH_BYTES {
-                let decode = |line: Range<usize>| {
-                    input
-                        .charset
-                        .decode(&bytes[line.clone()])
-                        .unwrap_or_else(|_| String::from_utf8_lossy(&bytes[line]))
-                };
+                let decode = |line: Range<usize>| input.charset.decode_anyhow(&bytes[line]);
                 let texts: Vec<_> = lines.drain(..).map(decode).collect();
                 if !texts.is_empty() || piece.is_none() && input.head.is_empty() {
                     answer(&texts.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;

@@ -49,6 +49,9 @@ impl Args {
         }
         output::report(self.json, &loader.report, || describe(&loader.report))?;
         let bad = loader.report.bad;
+        if loader.report.imported + loader.report.already_there + bad + unread == 0 {
+            tracing::warn!("the input holds no tweets");
+        }
         ensure!(
             unread == 0,
             "not every file was read to its end; importing again adds only what is missing"

@@ -119,6 +119,11 @@ async fn request(
             let host =
                 if server.0.contains(':') { format!("[{}]", server.0) } else { server.0.clone() };
             let scheme = if db.connector.tls.is_required() { "https" } else { "http" };
+            if scheme == "http" && db.connector.params.password(server).is_some() {
+                tracing::warn!(
+                    "the password goes to the BLOB table without TLS; set sslmode=require for HTTPS"
+                );
+            }
             match send_to(
                 &db,
                 server,

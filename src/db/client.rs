@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool_postgres::{Manager, ManagerConfig, Object, Pool, PoolError, Runtime};
-use futures_util::TryStreamExt;
+use futures_util::{SinkExt, TryStreamExt};
 use tokio_postgres::types::{FromSqlOwned, ToSql, Type};
 use tokio_postgres::{Row, SimpleQueryMessage};
 
@@ -194,6 +194,22 @@ impl Db {
     /// Returns how many rows it changed.
     pub(super) async fn execute(&self, sql: &str, params: &[Param<'_>]) -> Result<u64> {
         self.run(async |client| client.execute_typed(sql, params).await).await
+    }
+
+    /// In a transaction, which keeps a pooler from parting the statement from its data.
+    pub(super) async fn copy_in(&self, sql: &str, data: bytes::Bytes) -> Result<u64> {
+        self.run(async |client| {
+            let copy = async {
+                client.batch_execute("begin; set local lock_timeout = '1s'").await?;
+                let mut sink = std::pin::pin!(client.copy_in(sql).await?);
+                sink.send(data).await?;
+                sink.finish().await
+            };
+            let copied = copy.await;
+            client.batch_execute(if copied.is_ok() { "commit" } else { "rollback" }).await?;
+            copied
+        })
+        .await
     }
 
     /// Runs statements without parameters, as one transaction on PostgreSQL, and returns the first

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::client::param;
 use super::workers::Share;
-use super::{Db, Result, SourceRow};
+use super::{Db, Result};
 
 const TABLE: &str = "predictd_failed_rows";
 const MAX_DELAY_SECONDS: u64 = 3600;
@@ -42,28 +42,24 @@ pub struct Failure {
     pub attempts: i32,
 }
 
-fn hash(text: &str) -> String {
+pub fn hash(text: &str) -> String {
     hex::encode(&Sha256::digest(text)[..16])
 }
 
-fn hashes<'a>(ids: impl Iterator<Item = &'a str>) -> Vec<String> {
-    ids.map(hash).collect()
+fn hashes(ids: &[&str]) -> Vec<String> {
+    ids.iter().map(|id| hash(id)).collect()
 }
 
-/// Changes when the row is edited, which earns it a new try at once.
-pub fn content_hash(row: &SourceRow) -> String {
-    hash(&format!("{:?}", (&row.text, &row.label, row.created_at)))
-}
-
-/// Counts an attempt and sets the next, each twice as far off. Returns the count.
+/// Counts an attempt and sets the next, each twice as far off.
 pub async fn record(
     db: &Db,
     job: &str,
-    row: &SourceRow,
+    id: &str,
+    content_hash: &str,
     error: &str,
     max_attempts: u32,
-) -> Result<i32> {
-    let id_hash = hash(&row.id);
+) -> Result<()> {
+    let id_hash = hash(id);
     let attempts = db
         .value::<i32>(ATTEMPTS, &[param(&job), param(&id_hash)])
         .await?
@@ -71,29 +67,27 @@ pub async fn record(
         .saturating_add(1);
     let seconds = 2u64.saturating_pow(attempts.unsigned_abs()).min(MAX_DELAY_SECONDS);
     let delay = (attempts.unsigned_abs() < max_attempts).then(|| format!("{seconds} seconds"));
-    let content = content_hash(row);
     let params = [
         param(&job),
         param(&id_hash),
-        param(&row.id),
-        param(&content),
+        param(&id),
+        param(&content_hash),
         param(&error),
         param(&attempts),
         param(&delay),
     ];
-    db.change(TABLE, RECORD, &params).await?;
-    Ok(attempts)
+    db.change(TABLE, RECORD, &params).await.map(drop)
 }
 
-/// The content hashes of those of `rows` that have failed, by id.
-pub async fn among(db: &Db, job: &str, rows: &[SourceRow]) -> Result<HashMap<String, String>> {
-    let hashes = hashes(rows.iter().map(|row| &row.id[..]));
+/// The content hashes of those of `ids` that have failed, by id.
+pub async fn among(db: &Db, job: &str, ids: &[&str]) -> Result<HashMap<String, String>> {
+    let hashes = hashes(ids);
     let found = db.query(AMONG, &[param(&job), param(&hashes)]).await?;
     found.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
 }
 
 pub async fn clear(db: &Db, job: &str, ids: &[&str]) -> Result<()> {
-    let hashes = hashes(ids.iter().copied());
+    let hashes = hashes(ids);
     if !hashes.is_empty() {
         db.change(TABLE, CLEAR, &[param(&job), param(&hashes)]).await?;
     }

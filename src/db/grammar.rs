@@ -51,7 +51,7 @@ async fn collect_cratedb_statements() {
             source.value_statement(&span, 1, true),
             source.value_statement(&span, 1, false),
         ]);
-        all.push(source.ingest_statement(either).0);
+        all.extend([source.ingest_statement(either).0, source.ids_statement(&span, wanted.share)]);
         for selection in [Selection::Span(span), Selection::Ids(Vec::new())] {
             all.push(source.rows_statement(&source.matching(&selection, &wanted).sql(), 1));
         }

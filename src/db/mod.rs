@@ -11,6 +11,7 @@ macro_rules! statements {
 }
 
 mod blobs;
+mod bulk;
 mod catalog;
 mod client;
 mod connect;

@@ -1,7 +1,5 @@
 //! Writes, relabels and deletes predictions.
 
-use std::sync::atomic::Ordering;
-
 use tokio_postgres::types::Type;
 
 use super::catalog::Family;
@@ -10,10 +8,6 @@ use super::names::quote;
 use super::source::head;
 use super::tables::OUTPUT_COLUMNS;
 use super::{Dialect, Error, Fault, Result, SourceRow, Tables};
-
-/// From this size on, a batch of new rows is first tried without `ON CONFLICT`, which is a third
-/// faster. A smaller one is not worth the error that a lost race leaves in the server's log.
-const PLAIN_INSERT_ROWS: usize = 1000;
 
 pub struct Answer {
     pub row: SourceRow,
@@ -44,7 +38,7 @@ impl Tables {
         &self,
         feed: Feed,
         version: i32,
-        upsert: bool,
+        hasty: bool,
     ) -> (String, Placeholders) {
         let (mut used, fields) = (Placeholders::default(), &OUTPUT_COLUMNS[..6]);
         let mut value = |(index, column): (usize, &str)| {
@@ -63,7 +57,7 @@ impl Tables {
         };
         let values: Vec<String> =
             OUTPUT_COLUMNS.into_iter().enumerate().filter_map(&mut value).collect();
-        let (values, impatient) = (values.join(", "), self.impatient());
+        let (values, impatient) = (values.join(", "), self.impatient(hasty));
         let rows = match (feed, self.db().dialect) {
             (Feed::Arrays, _) => {
                 let arrays: Vec<String> = (0..fields.len()).map(|index| used.of(index)).collect();
@@ -88,9 +82,6 @@ impl Tables {
         let columns: Vec<&str> =
             OUTPUT_COLUMNS.into_iter().filter(|column| self.has(column)).collect();
         let insert = format!("insert into {} ({}) {rows}", self.output_name(), columns.join(", "));
-        if !upsert {
-            return (insert, used);
-        }
         // A label that did not come from the source is not ours to take away.
         let updated = columns[1..].iter().filter(|&&column| {
             column != "label" || self.source.has_labels() || self.source.layout.fills_labels
@@ -102,10 +93,15 @@ impl Tables {
 
     /// A true condition that makes its statement give up on a row that someone keeps locked, so
     /// that the row is set aside. Unlike `SET`, it needs no session of our own.
-    fn impatient(&self) -> &'static str {
-        match self.db().dialect {
-            Dialect::Postgres => "(select set_config('lock_timeout', '1s', true)) is not null",
-            Dialect::CrateDb => "true",
+    fn impatient(&self, hasty: bool) -> &'static str {
+        match (self.db().dialect, hasty) {
+            (Dialect::Postgres, false) => {
+                "(select set_config('lock_timeout', '1s', true)) is not null"
+            }
+            (Dialect::Postgres, true) => {
+                "(select set_config('lock_timeout', '10ms', true)) is not null"
+            }
+            (Dialect::CrateDb, _) => "true",
         }
     }
 
@@ -113,15 +109,16 @@ impl Tables {
         &self,
         feed: Feed,
         version: i32,
-        upsert: bool,
+        hasty: bool,
         offered: &[Param<'_>],
     ) -> Result<u64> {
-        let (statement, used) = self.insert_statement(feed, version, upsert);
+        let (statement, used) = self.insert_statement(feed, version, hasty);
         self.db().execute(&statement, &used.pick(offered)).await
     }
 
-    /// Stores answers, or fails with none, some or all of them stored.
-    pub async fn write(&self, answers: &[Answer], version: i32) -> Result<()> {
+    /// Stores answers, or fails with none, some or all of them stored. `hasty` hardly waits for
+    /// locks, for finding the locked rows once a wait was in vain.
+    pub async fn write(&self, answers: &[Answer], version: i32, hasty: bool) -> Result<()> {
         let zoned = self
             .source
             .created_at
@@ -144,11 +141,13 @@ impl Tables {
                 param(&row.label),
                 param(confidence),
             ];
-            let written = self.insert(feed, version, true, &params).await?;
-            // A long text that was edited or deleted meanwhile is simply pending again, or gone.
-            written.max(answer.goes_alone().into())
+            let written = self.insert(feed, version, hasty, &params).await?;
+            let is_gone = written == 0 && self.source.existing(vec![&row.id]).await?.is_empty();
+            written.max(is_gone.into())
+        } else if let Some(copied) = self.copy(answers, version).await? {
+            copied
         } else {
-            self.write_arrays(answers, version, zoned).await?
+            self.write_arrays(answers, version, zoned, hasty).await?
         };
         if written < answers.len() as u64 {
             return Err(Error::new(
@@ -159,7 +158,13 @@ impl Tables {
         Ok(())
     }
 
-    async fn write_arrays(&self, answers: &[Answer], version: i32, zoned: bool) -> Result<u64> {
+    async fn write_arrays(
+        &self,
+        answers: &[Answer],
+        version: i32,
+        zoned: bool,
+        hasty: bool,
+    ) -> Result<u64> {
         let rows = || answers.iter().map(|answer| &answer.row);
         let ids: Vec<&str> = rows().map(|row| &row.id[..]).collect();
         let times: Vec<_> = rows().map(|row| row.created_at).collect();
@@ -178,19 +183,7 @@ impl Tables {
             param(&confidences),
         ];
 
-        if self.db().dialect == Dialect::Postgres
-            && answers.len() >= PLAIN_INSERT_ROWS
-            && rows().all(|row| row.is_new)
-            && !self.has_rival.load(Ordering::Relaxed)
-        {
-            match self.insert(Feed::Arrays, version, false, &params).await {
-                Err(error) if error.fault == Fault::Duplicate => {
-                    self.has_rival.store(true, Ordering::Relaxed)
-                }
-                outcome => return outcome,
-            }
-        }
-        self.insert(Feed::Arrays, version, true, &params).await
+        self.insert(Feed::Arrays, version, hasty, &params).await
     }
 
     /// Lets searches see what was written.
@@ -205,7 +198,7 @@ impl Tables {
     }
 
     fn output_among(&self) -> String {
-        format!("id = any($1::{}[]) and {}", self.output_id.wide_type(), self.impatient())
+        format!("id = any($1::{}[]) and {}", self.output_id.wide_type(), self.impatient(true))
     }
 
     pub(super) fn relabel_statement(&self) -> String {
@@ -240,15 +233,14 @@ impl Tables {
         format!("delete from {} where {}", self.output_name(), self.output_among())
     }
 
-    /// Deletes the predictions among `ids` whose source row is gone, and returns how many.
-    pub async fn delete_orphans(&self, ids: &[String]) -> Result<u64> {
+    /// Those of `ids` that the source does not have.
+    pub async fn orphans<'a>(&self, ids: &'a [String]) -> Result<Vec<&'a str>> {
         let present = self.source.existing(ids.iter().map(String::as_str).collect()).await?;
-        let orphans: Vec<&str> =
-            ids.iter().filter(|id| !present.contains(*id)).map(String::as_str).collect();
-        if orphans.is_empty() {
-            Ok(0)
-        } else {
-            self.db().execute(&self.delete_statement(), &[param(&orphans)]).await
-        }
+        Ok(ids.iter().filter(|id| !present.contains(*id)).map(String::as_str).collect())
+    }
+
+    /// Returns how many it deleted.
+    pub async fn delete(&self, ids: &[&str]) -> Result<u64> {
+        self.db().execute(&self.delete_statement(), &[param(&ids.to_vec())]).await
     }
 }

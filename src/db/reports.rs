@@ -91,10 +91,11 @@ impl Tables {
             Ok(Predicted {
                 id: row.try_get(0)?,
                 created_at: row.try_get(1)?,
-                text: String::from_utf8_lossy(
-                    row.try_get::<_, Option<RawText>>(2)?.map_or(&[], |raw| raw.0),
-                )
-                .into(),
+                text: row
+                    .try_get::<_, Option<RawText>>(2)?
+                    .map(RawText::decode)
+                    .unwrap_or_default()
+                    .into(),
                 prediction: row.try_get::<_, Option<String>>(3)?.unwrap_or_default(),
                 label: row.try_get(4)?,
                 confidence: row.try_get(5)?,

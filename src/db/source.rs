@@ -290,6 +290,20 @@ impl Source {
         Ok(self.db.column(&self.existing_statement(), &[param(&ids)]).await?.into_iter().collect())
     }
 
+    pub(super) fn ids_statement(&self, span: &Span, share: Share) -> String {
+        let (id, table) = (quote(&self.id.name), self.layout.source.quoted());
+        let share = share.condition(self.db.dialect, &id).unwrap_or("true".into());
+        format!(
+            "select {id}::text from {table} where {} and {id} is not null and {share}",
+            self.within(span).sql()
+        )
+    }
+
+    /// The ids of a span, without reading anything else or applying the filter.
+    pub async fn ids(&self, span: &Span, share: Share) -> Result<Vec<String>> {
+        self.db.column(&self.ids_statement(span, share), &self.within(span).params).await
+    }
+
     /// Every matching row, in the order of ids.
     pub async fn rows(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
         let conditions = self.matching(selection, wanted);
@@ -333,7 +347,7 @@ pub(super) fn head(text: &str) -> String {
 }
 
 fn decode(row: &Row) -> std::result::Result<SourceRow, tokio_postgres::Error> {
-    let text = row.try_get::<_, Option<RawText>>(2)?.map(|raw| String::from_utf8_lossy(raw.0));
+    let text = row.try_get::<_, Option<RawText>>(2)?.map(RawText::decode);
     let is_whole =
         row.try_get::<_, Option<bool>>(4)? != Some(true) && !matches!(text, Some(Cow::Owned(_)));
     Ok(SourceRow {

@@ -152,8 +152,8 @@ pub struct Tables {
     pub source: Source,
     pub(super) output: Table,
     pub(super) output_id: Column,
-    /// Another writer got to a row first, so plain inserts are no longer worth trying.
-    pub(super) has_rival: AtomicBool,
+    /// `COPY` failed once, as it does when another writer gets to a row first.
+    pub(super) copy_failed: AtomicBool,
 }
 
 pub(super) const OUTPUT_COLUMNS: [&str; 8] = [
@@ -223,7 +223,7 @@ impl Tables {
                 column.name
             )));
         }
-        Ok(Tables { source, output, output_id, has_rival: AtomicBool::new(false) })
+        Ok(Tables { source, output, output_id, copy_failed: AtomicBool::new(false) })
     }
 
     pub fn db(&self) -> &Db {

@@ -51,7 +51,8 @@ begin
     else
         {};
     end if;
-    if found then
+    -- A transaction that has notified cannot be prepared for a two-phase commit.
+    if found and current_setting('max_prepared_transactions') = '0' then
         perform pg_notify({}, '');
     end if;
     return null;

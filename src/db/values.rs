@@ -1,5 +1,6 @@
 //! Column values that must survive the trip from one table to another unchanged.
 
+use std::borrow::Cow;
 use std::error::Error;
 
 use bytes::{BufMut, BytesMut};
@@ -15,6 +16,10 @@ const EPOCH_OFFSET: i64 = 946_684_800_000_000;
 pub struct Instant(i64);
 
 impl Instant {
+    pub(super) fn to_wire(self) -> [u8; 8] {
+        self.0.to_be_bytes()
+    }
+
     /// Takes a value without a zone as UTC.
     pub fn timestamp(self) -> Option<jiff::Timestamp> {
         jiff::Timestamp::from_microsecond(self.0.checked_add(EPOCH_OFFSET)?).ok()
@@ -67,7 +72,15 @@ impl ToSql for Instant {
 }
 
 /// Text that may not be UTF-8, as a database with the encoding SQL_ASCII allows.
-pub struct RawText<'a>(pub &'a [u8]);
+pub struct RawText<'a>(&'a [u8]);
+
+impl<'a> RawText<'a> {
+    /// Owned only if it had to be mended.
+    pub fn decode(self) -> Cow<'a, str> {
+        simdutf8::basic::from_utf8(self.0)
+            .map_or_else(|_| String::from_utf8_lossy(self.0), Cow::from)
+    }
+}
 
 impl<'a> FromSql<'a> for RawText<'a> {
     fn from_sql(_: &Type, raw: &'a [u8]) -> Decoded<Self> {

@@ -69,14 +69,16 @@ static TIME: LazyLock<Option<Regex>> = LazyLock::new(|| {
     .ok()
 });
 
-pub fn read(text: &str) -> Option<Reading> {
+/// `order` is what the user said, if anything.
+pub fn read(text: &str, order: Option<DateOrder>) -> Option<Reading> {
     if let Ok(timestamp) = text.parse() {
         return Some(Reading::Certain(timestamp));
     }
     if let Ok(number) = text.parse::<f64>() {
         return from_number(number, text).map(Reading::Certain);
     }
-    let text = text.to_lowercase();
+    // JavaScript adds the zone's name in brackets.
+    let text = text.split('(').next()?.to_lowercase();
     let time = TIME.as_ref()?.captures(&text);
     let part = |index| time.as_ref().and_then(|time| time.get(index)).map(|part| part.as_str());
     let number = |index| part(index).and_then(|digits| digits.parse::<i8>().ok()).unwrap_or(0);
@@ -99,7 +101,7 @@ pub fn read(text: &str) -> Option<Reading> {
         } else if let Some(index) = MONTHS.iter().position(names) {
             month = Some(index as i16 + 1);
         } else if let Some((_, hours)) = ZONES.iter().find(|zone| zone.0 == token) {
-            offset += hours * 3600;
+            offset = if part(6).is_some() { offset } else { hours * 3600 };
         } else if token != "at" && !WEEKDAYS.iter().any(names) {
             return None;
         }
@@ -108,7 +110,8 @@ pub fn read(text: &str) -> Option<Reading> {
         let year = match year {
             0..70 => year + 2000,
             70..100 => year + 1900,
-            _ => year,
+            1000.. => year,
+            _ => return None,
         };
         let moment = DateTime::new(
             year,
@@ -124,8 +127,10 @@ pub fn read(text: &str) -> Option<Reading> {
     match (month, &numbers[..]) {
         (Some(month), &[year @ 100..10_000, day] | &[day, year])
         | (None, &[year @ 100..10_000, month, day]) => on(year, month, day).map(Reading::Certain),
+        // With dashes and two digits, the year may be first or last.
+        (None, &[_, _, 0..100]) if date.contains('-') => None,
         // With dots, the day comes first everywhere.
-        (None, &[day, month, year]) if date.contains('.') => {
+        (None, &[day, month, year]) if date.contains('.') && order != Some(DateOrder::Mdy) => {
             on(year, month, day).map(Reading::Certain)
         }
         (None, &[first, second, year]) => {
@@ -142,13 +147,13 @@ pub fn read(text: &str) -> Option<Reading> {
     }
 }
 
-/// `20240131`, a spreadsheet's count of days, or Unix time in any unit.
+/// `20240131` with or without a time, a spreadsheet's count of days, or Unix time in any unit.
 fn from_number(number: f64, text: &str) -> Option<Timestamp> {
     const SPREADSHEET_EPOCH_DAYS: f64 = 25_569.0;
-    if text.len() == 8
-        && let Ok(date) = jiff::civil::Date::strptime("%Y%m%d", text)
-    {
-        return Offset::UTC.to_timestamp(date.into()).ok();
+    // As Unix time, these would lie in 2031 or later, or before 1977.
+    if matches!(text.len(), 8 | 10 | 12 | 14) && text.starts_with("20") && !text.contains('.') {
+        let moment = DateTime::strptime("%Y%m%d%H%M%S", format!("{text:0<14}")).ok()?;
+        return Offset::UTC.to_timestamp(moment).ok();
     }
     // A spreadsheet that writes 1.7E+12 has dropped the digits that tell the day.
     let microseconds = match Some(number).filter(|_| !text.contains(['e', 'E']))? {
@@ -164,7 +169,11 @@ fn from_number(number: f64, text: &str) -> Option<Timestamp> {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use super::{DateOrder, Reading, Timestamp};
+
+    fn read(text: &str) -> Option<Reading> {
+        super::read(text, None)
+    }
 
     #[test]
     fn spellings_of_one_moment() {
@@ -184,6 +193,9 @@ mod tests {
             "14-Mar-21 15:09",
             "14.03.2021 15:09",
             "1615734540",
+            "20210314150900",
+            "2021-03-14 16:09:00+01:00 CET",
+            "Sun Mar 14 2021 16:09:00 GMT+0100 (Central European Standard Time)",
             "1615734540000",
             "44269.63125",
         ] {
@@ -198,6 +210,8 @@ mod tests {
     fn what_is_no_date() {
         for text in [
             "yesterday",
+            "21-03-14",
+            "14/03/202",
             "2021-02-30",
             "14/14/2021",
             "2021-03-14 25:00",

@@ -68,6 +68,23 @@ pub fn locate<'a>(names: impl Iterator<Item = &'a str>, options: &Options) -> [O
     })
 }
 
+/// A column of times of day that goes with the column of dates.
+pub fn locate_time<'a>(
+    mut names: impl Iterator<Item = &'a str>,
+    date: Option<usize>,
+) -> Option<usize> {
+    names
+        .position(|name| simplify(name) == "time")
+        .filter(|&time| date.is_some_and(|date| date != time))
+}
+
+/// Whether a long id ends in the zeros of a spreadsheet's fifteen digits.
+pub fn looks_rounded(id: &str) -> bool {
+    id.len() > 16
+        && id.bytes().all(|byte| byte.is_ascii_digit())
+        && id.bytes().skip(15).all(|byte| byte == b'0')
+}
+
 /// A complaint about the first field that a flag names and `places` lacks.
 pub fn unmatched(places: &[Option<usize>; 4], options: &Options) -> Option<String> {
     let is_missing = |field: &usize| {
@@ -102,9 +119,13 @@ pub fn clean_id(id: &str) -> Result<String, String> {
     });
     // A float holds fifteen digits exactly.
     if is_scientific || whole.is_some_and(|whole| whole.len() > 15) {
-        return Err(format!(
-            "the id {id} was rounded by a spreadsheet or a data frame; export the ids as text, or derive new ones with --id-field ''"
-        ));
+        return Err(rounded(id));
     }
     Ok(whole.unwrap_or(id).into())
+}
+
+pub fn rounded(id: &str) -> String {
+    format!(
+        "the id {id} was rounded by a spreadsheet or a data frame; export the ids as text, or derive new ones with --id-field ''"
+    )
 }

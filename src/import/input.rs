@@ -120,7 +120,20 @@ impl Input {
                 .strip_bom(true);
             (head, stream) = peek(Box::new(decoder.build(stream)), wants_more)?;
         }
-        let only_returns = !head.contains(&b'\n') && head.contains(&b'\r');
+        // Old spreadsheets end lines with a return, and still have line feeds inside cells.
+        let feeds = head.iter().filter(|&&byte| byte == b'\n').count();
+        let returns = head
+            .split_inclusive(|&byte| byte == b'\n')
+            .map(|line| line.trim_ascii_end().iter().filter(|&&byte| byte == b'\r').count())
+            .sum::<usize>();
+        let only_returns =
+            if feeds == 0 { head.contains(&b'\r') } else { !is_live && returns >= 2 * feeds };
+        let text = String::from_utf8_lossy(&head);
+        let text = if only_returns {
+            text.replace('\n', " ").replace('\r', "\n")
+        } else {
+            text.replace('\r', "")
+        };
         let multibyte_lines = head.split(|&byte| byte == b'\n').filter(|line| !line.is_ascii());
         let (valid, invalid): (Vec<_>, Vec<_>) =
             multibyte_lines.partition(|line| str::from_utf8(line).is_ok());
@@ -128,9 +141,10 @@ impl Input {
             charset: Charset {
                 is_utf8: encoding.is_some() || valid.len() > invalid.len().saturating_sub(1),
                 guessed: false,
+                garbled: false,
             },
             reader: BufReader::with_capacity(BUFFER_BYTES, stream),
-            head: String::from_utf8_lossy(&head).replace("\r\n", "\n").replace('\r', "\n"),
+            head: text,
             line_end: if only_returns { b'\r' } else { b'\n' },
             line: 1,
         })
@@ -144,14 +158,22 @@ impl Input {
     /// Appends up to `limit` bytes of a line to `bytes`, without its end.
     pub fn read_piece(&mut self, bytes: &mut Vec<u8>, limit: usize) -> io::Result<Option<Piece>> {
         let (start, line) = (bytes.len(), self.line);
-        let count = self.reader.by_ref().take(limit as u64).read_until(self.line_end, bytes)?;
+        let count =
+            self.reader.by_ref().take(limit as u64).read_until(self.line_end, bytes).map_err(
+                |error| match error.kind() {
+                    io::ErrorKind::UnexpectedEof => {
+                        io::Error::other(format!("it is cut off in line {line}; fetch it again"))
+                    }
+                    _ => error,
+                },
+            )?;
         let has_end = count > 0 && bytes.pop_if(|last| *last == self.line_end).is_some();
         let ends_line = has_end || count < limit;
         if ends_line {
             self.line += 1;
-            if bytes.len() > start {
-                bytes.pop_if(|last| *last == b'\r');
-            }
+            while bytes.len() > start
+                && bytes.pop_if(|last| matches!(last, b'\r' | b'\n')).is_some()
+            {}
         }
         Ok((count > 0).then_some(Piece { line, ends_line }))
     }
@@ -176,10 +198,25 @@ pub struct Charset {
     is_utf8: bool,
     /// Some of it was read as Windows-1252.
     guessed: bool,
+    /// Some of it could not be read at all.
+    garbled: bool,
 }
 
 impl Charset {
+    /// For a reader that must answer every line.
+    pub fn decode_anyhow<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, str> {
+        self.decode(bytes).unwrap_or_else(|_| {
+            self.garbled = true;
+            String::from_utf8_lossy(bytes)
+        })
+    }
+
     pub fn warn_if_guessed(&self) {
+        if self.garbled {
+            tracing::warn!(
+                "some lines are not UTF-8, and their odd bytes were skipped; give --encoding"
+            );
+        }
         if self.guessed {
             tracing::warn!(
                 "the input is not UTF-8 and was read as Windows-1252; if that is wrong, give --encoding"
@@ -188,7 +225,7 @@ impl Charset {
     }
 
     pub fn decode<'a>(&mut self, bytes: &'a [u8]) -> Result<Cow<'a, str>, Undecodable> {
-        match str::from_utf8(bytes) {
+        match simdutf8::basic::from_utf8(bytes) {
             Ok(text) => {
                 self.is_utf8 = self.is_utf8 || (!self.guessed && !text.is_ascii());
                 Ok(text.into())

@@ -8,6 +8,7 @@ mod posts;
 mod table;
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 
 use anyhow::{Result, bail};
 use encoding_rs::Encoding;
@@ -91,6 +92,8 @@ pub fn read(
         waiting: Vec::new(),
         waiting_bytes: 0,
         repeats: HashMap::new(),
+        round_ids: HashMap::new(),
+        has_warned_of_label: false,
     };
     let shape = match options.format {
         Some(Format::Json) => None,
@@ -99,7 +102,7 @@ pub fn read(
         Some(Format::Text) => Some(Shape::Plain),
         None | Some(Format::Csv) => Some(match table::find_header(&input.head, options)? {
             Some(header) => Shape::Header(header),
-            None if options.format.is_none() => table::recognise(&input.head)?,
+            None if options.format.is_none() => table::recognise(&input.head, options)?,
             None => bail!("no header line names a text column; give its name with --text-field"),
         }),
     };
@@ -119,6 +122,9 @@ struct Sink<'a> {
     waiting: Vec<(u64, Fields)>,
     waiting_bytes: usize,
     repeats: HashMap<u64, u32>,
+    /// Ids that a spreadsheet may have rounded, each with a hash of its text.
+    round_ids: HashMap<String, u64>,
+    has_warned_of_label: bool,
 }
 
 impl Sink<'_> {
@@ -149,10 +155,13 @@ impl Sink<'_> {
         let shown = |date: &Option<String>| {
             format!("{:?}", crate::text::cut(date.as_deref().unwrap_or(""), 60))
         };
-        let created_at = match (fields.date.as_deref().map(dates::read), self.date_order) {
+        let created_at = match (
+            fields.date.as_deref().map(|date| dates::read(date, self.options.date_order)),
+            self.date_order,
+        ) {
             (None, _) => Ok(None),
             (Some(None), _) => Err(format!(
-                "{} is not a date; write it like 2024-01-31 18:30:00, or leave dates out with --date-field ''",
+                "{} is not a date, or can be read in several ways; write it like 2024-01-31 18:30:00+01:00, or leave dates out with --date-field ''",
                 shown(&fields.date)
             )),
             (Some(Some(Reading::Certain(moment))), _) => Ok(Some(moment)),
@@ -210,10 +219,32 @@ impl Sink<'_> {
         }
         let id = match id {
             _ if self.options.text_only => String::new(),
-            Some(id) => fields::clean_id(&id)?,
+            Some(id) => self.check_id(fields::clean_id(&id)?, &text)?,
             None => self.derive_id(&text, created_at),
         };
+        let is_code =
+            |label: &String| label.split(['-', '_']).next().is_some_and(|code| code.len() <= 3);
+        if let Some(odd) = label.as_ref().filter(|label| {
+            !self.options.own_labels && !self.has_warned_of_label && !is_code(label)
+        }) {
+            self.has_warned_of_label = true;
+            tracing::warn!(
+                "the label {:?} is no language code such as en; check the file's columns, or --label-field",
+                crate::text::cut(odd, 40)
+            );
+        }
         Ok(Tweet { id, created_at, text, label })
+    }
+
+    /// Rounding can give different tweets one id, and all but the first would be skipped.
+    fn check_id(&mut self, id: String, text: &str) -> Result<String, String> {
+        if fields::looks_rounded(&id) && self.round_ids.len() < MAX_REMEMBERED / 10 {
+            let hash = self.round_ids.hasher().hash_one(text);
+            if *self.round_ids.entry(id.clone()).or_insert(hash) != hash {
+                return Err(fields::rounded(&id));
+            }
+        }
+        Ok(id)
     }
 
     /// The same for the same text, date and count of earlier repeats; stored rows depend on it.

@@ -37,7 +37,7 @@ pub fn find(value: &Value, options: &Options) -> Vec<Found> {
         Some(item) => find(item, options),
         None if NOTICES.into_iter().any(has) => vec![Found::Notice],
         None => vec![Found::Bad(
-            "it has no text in a field that predictd knows; name the field with --text-field"
+            "it has no text in a field that predictd knows; export one flat object per post, and give --text-field"
                 .into(),
         )],
     }
@@ -47,14 +47,24 @@ fn scalar(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),
         Value::Number(_) | Value::Bool(_) => Some(value.to_string()),
-        _ => None,
+        // MongoDB's exports wrap dates and long numbers.
+        _ => scalar(value.get("$date").or(value.get("$numberLong"))?),
     }
 }
 
 /// Twitter's API in both versions, and any flat object whose keys a CSV header could have.
 fn tweet(value: &Value, options: &Options) -> Option<Found> {
-    let scalars =
-        value.as_object()?.iter().filter(|(_, value)| !value.is_object() && !value.is_array());
+    // An export may have the better name with nothing in it, beside the other.
+    let has_text = |value: &Value| {
+        value.as_object().is_some_and(|object| {
+            object.iter().any(|(key, value)| key == "text" && value.is_string())
+        })
+    };
+    let is_usable = |(key, field): &(&String, &Value)| {
+        scalar(field).is_some()
+            || (field.is_null() && !(key.ends_with("text") && has_text(value)) && *key != "id_str")
+    };
+    let scalars = value.as_object()?.iter().filter(is_usable);
     let (keys, values): (Vec<&str>, Vec<&Value>) =
         scalars.map(|(key, value)| (&key[..], value)).unzip();
     let places = fields::locate(keys.into_iter(), options);
@@ -75,7 +85,8 @@ fn bluesky(event: &Value) -> Option<Fields> {
         event.get("commit").filter(|commit| commit["collection"] == "app.bsky.feed.post")?;
     let record = commit.get("record")?;
     // Clients write what they like into createdAt, so it counts only if it is a date.
-    let written = scalar(&record["createdAt"]).filter(|date| super::dates::read(date).is_some());
+    let written =
+        scalar(&record["createdAt"]).filter(|date| super::dates::read(date, None).is_some());
     Some(Fields {
         id: Some(format!(
             "at://{}/app.bsky.feed.post/{}",

@@ -26,6 +26,8 @@ pub struct Header {
     line: u64,
     delimiter: char,
     columns: usize,
+    names: Vec<(String, bool)>,
+    time_place: Option<usize>,
     places: [Option<usize>; 4],
     /// R quotes all text, so there a bare `NA` is no text.
     quotes_text: bool,
@@ -82,13 +84,18 @@ pub fn find_header(head: &str, options: &Options) -> Result<Option<Header>> {
             // One known word among others may be a tweet; it takes the first line to be a header.
             let is_first_of_names = index == 0
                 && names.iter().all(|name| name.0.len() < 40 && !name.0.starts_with(' '));
-            let is_convincing = places.iter().flatten().count() > 1
+            let is_followed =
+                index == 0 || head.lines().skip(line as usize).any(|next| next.contains(delimiter));
+            let time_place = fields::locate_time(names.iter().map(|name| &name.0[..]), places[1]);
+            let is_convincing = (places.iter().flatten().count() > 1 && is_followed)
                 || options.names[TEXT].is_some()
                 || is_first_of_names;
             is_convincing.then_some(Header {
                 line,
                 delimiter,
                 columns: names.len(),
+                names,
+                time_place,
                 places,
                 quotes_text,
             })
@@ -106,7 +113,15 @@ pub fn find_header(head: &str, options: &Options) -> Result<Option<Header>> {
 }
 
 /// For text without a header.
-pub fn recognise(head: &str) -> Result<Shape> {
+pub fn recognise(head: &str, options: &Options) -> Result<Shape> {
+    if ["[\"", "{'", "[{'", "<!DOCTYPE", "<!doctype", "<html", "<?xml"]
+        .iter()
+        .any(|start| head.trim_start().starts_with(start))
+    {
+        bail!(
+            "it is not a format that predictd reads; export JSON objects or CSV, or read whole lines with --format text"
+        );
+    }
     let lines: Vec<&str> = head.lines().filter(|line| !line.trim().is_empty()).take(200).collect();
     let is_label = |label: &str| {
         let is_name = label.starts_with(char::is_alphabetic)
@@ -116,23 +131,36 @@ pub fn recognise(head: &str) -> Result<Shape> {
     let labelled = lines.iter().filter(|line| {
         line.split_once('\t').is_some_and(|(label, _)| is_label(unquote(label.trim())))
     });
-    let has_one_tab = lines.iter().any(|line| line.matches('\t').count() == 1);
-    if 2 * labelled.count() > lines.len() && has_one_tab {
+    let has_one_tab = lines.iter().any(|line| line.trim_end().matches('\t').count() <= 1);
+    let has_header_of = |delimiter| {
+        let first = lines.first().map(|line| names(line, delimiter)).unwrap_or_default();
+        let [id, date, _, label] = fields::locate(first.iter().map(|name| &name.0[..]), options);
+        let is_names = first.len() > 1
+            && first.iter().all(|name| name.0.len() < 40 && !name.0.starts_with(' '));
+        // `id` alone may be a tweet in Indonesian.
+        is_names
+            && id.or(date).or(label).is_some()
+            && !(delimiter == '\t'
+                && first.len() == 2
+                && first[0].0 == "id"
+                && !lines.get(1).is_some_and(|next| next.starts_with(|c: char| c.is_ascii_digit())))
+    };
+    if 2 * labelled.count() > lines.len() && has_one_tab && !has_header_of('\t') {
         return Ok(Shape::Labelled);
     }
     // Prose has a space after its commas, and not the same number of them in every line.
     for delimiter in DELIMITERS {
         let first = lines.first().map(|line| names(line, delimiter)).unwrap_or_default();
         let alike = lines.iter().filter(|line| names(line, delimiter).len() == first.len()).count();
-        if first.len() > 1
+        let is_regular = first.len() > 1
             && alike > 1
             && 2 * alike > lines.len()
-            && !first[1..].iter().any(|name| name.0.starts_with(' '))
-        {
+            && !first[1..].iter().any(|name| name.0.starts_with(' '));
+        if is_regular || has_header_of(delimiter) {
             let names: Vec<&str> =
                 first.iter().take(12).map(|name| crate::text::cut(&name.0, 30)).collect();
             bail!(
-                "it looks like a table, but none of {names:?} names a text; add a header line, give --text-field, or read whole lines with --format text"
+                "it looks like a table, but none of {names:?} names a text; name the text column in a header line or with --text-field, or read whole lines with --format text"
             );
         }
     }
@@ -141,6 +169,15 @@ pub fn recognise(head: &str) -> Result<Shape> {
 
 fn unquote(text: &str) -> &str {
     text.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(text)
+}
+
+/// A tweet may well be in quotes, but only a CSV writer doubles the ones inside.
+fn labelled_text(text: &str) -> String {
+    let text = text.trim_end_matches('\t');
+    match &names(text, '\t')[..] {
+        [(unquoted, true)] if unquoted.contains('"') => unquoted.clone(),
+        _ => text.into(),
+    }
 }
 
 /// Lines, with room to put some back.
@@ -184,8 +221,9 @@ pub fn read(input: &mut Input, shape: &Shape, sink: &mut Sink) -> Result<()> {
                 Ok(values) => header.pick(values, &mut row_names),
                 Err(problem) => Found::Bad(problem.into()),
             },
+            (Shape::Labelled, Some(("code", _))) if line == 1 => Found::Nothing,
             (Shape::Labelled, Some((label, text))) => Found::Record(
-                [None, None, Some(text.into()), Some(unquote(label.trim()).into())].into(),
+                [None, None, Some(labelled_text(text)), Some(unquote(label.trim()).into())].into(),
             ),
             (Shape::Labelled, None) => {
                 Found::Bad("it has no tab between a label and the text; add one".into())
@@ -209,6 +247,17 @@ impl Header {
         loop {
             let attempt = match split(&record, self.delimiter, false) {
                 Split::Fields(values) if taken.is_empty() || values.len() >= self.columns => {
+                    let looks_whole =
+                        |line: &str| line.split(self.delimiter).count() == self.columns;
+                    if let Some((last, _)) = taken
+                        .last()
+                        .filter(|_| self.delimiter == '\t' && record.lines().all(looks_whole))
+                    {
+                        tracing::warn!(
+                            "quotes join the {} lines up to line {last} into one record, though each looks whole",
+                            taken.len() + 1
+                        );
+                    }
                     return Ok(Ok(values));
                 }
                 _ if self.quotes_text && record.contains("\\\"") => {
@@ -262,11 +311,14 @@ impl Header {
 
     /// `row_names` remembers whether rows start with a number that the header has no name for.
     fn pick(&self, mut values: Vec<(String, bool)>, row_names: &mut Option<bool>) -> Found {
-        if values.iter().all(|value| value.0.trim().is_empty()) {
+        // Files that were joined repeat the header.
+        if values.iter().all(|value| value.0.trim().is_empty())
+            || (self.columns > 1 && values == self.names)
+        {
             return Found::Nothing;
         }
         if *row_names.get_or_insert_with(|| {
-            values.len() == self.columns + 1 && values[0] == ("1".into(), true)
+            values.len() == self.columns + 1 && values[0].1 && values[0].0.parse::<u64>().is_ok()
         }) {
             values.remove(0);
         }
@@ -290,6 +342,14 @@ impl Header {
             let (value, quoted) = values.get(place?)?;
             (*quoted || !self.quotes_text || value != "NA").then(|| value.clone())
         };
-        Found::Record(self.places.map(value).into())
+        let mut fields = Fields::from(self.places.map(value));
+        if let (Some(date), Some(time)) = (&mut fields.date, value(self.time_place))
+            && time.contains(':')
+            && !date.contains(':')
+            && date.contains(['-', '/', '.'])
+        {
+            *date += &format!(" {time}");
+        }
+        Found::Record(fields)
     }
 }

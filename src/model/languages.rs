@@ -24,6 +24,11 @@ const ALIASES: [(&str, &str); 13] = [
 
 /// The ISO 639-1 code of a label, else its 639-3 code; nothing if it is blank.
 pub fn normalise(label: &str) -> Option<String> {
+    // Nearly every row's label is a plain code already.
+    let is_plain = label.len() == 2 && label.bytes().all(|byte| byte.is_ascii_lowercase());
+    if is_plain && !NO_LANGUAGE.contains(&label) && ALIASES.iter().all(|alias| alias.0 != label) {
+        return Some(label.into());
+    }
     let lower = label.trim().to_lowercase();
     let code = lower.split(['-', '_']).next().filter(|code| matches!(code.len(), 2 | 3));
     let code = code.unwrap_or(&lower);

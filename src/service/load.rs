@@ -136,9 +136,7 @@ impl<'a> Loader<'a> {
                     refused += 1;
                     self.report.note_bad(file, *line, &format!("the table refuses it: {error}"));
                 }
-                (Err(_), _) => {
-                    batches.extend([&batch[batch.len() / 2..], &batch[..batch.len() / 2]])
-                }
+                (Err(_), _) => batches.extend(super::writer::halves(batch)),
             }
         }
         self.report.imported += inserted;

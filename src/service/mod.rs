@@ -12,6 +12,7 @@ mod scan;
 pub mod scratch_server;
 pub mod status;
 mod teacher;
+mod writer;
 
 use anyhow::{Context, Result};
 

@@ -1,6 +1,6 @@
 //! Takes a selection of rows through reading, classifying and writing.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -9,12 +9,10 @@ use anyhow::Result;
 use super::compute;
 use super::monitor::{Monitor, Stage};
 use super::predictor::Predictor;
+use super::writer::halves;
 use crate::config::{Job, OnDelete};
 use crate::db::workers::Share;
-use crate::db::{Answer, Fault, Selection, SourceRow, Tables, Wanted, failures, progress, trigger};
-
-/// After this many failed rows, only every thousandth is logged; the table has them all.
-const LOGGED_FAILURES: u64 = 20;
+use crate::db::{Fault, Selection, SourceRow, Tables, Wanted, failures, progress, trigger};
 
 /// Cheap to clone, so that several batches can be under way at once.
 #[derive(Clone)]
@@ -52,40 +50,71 @@ impl Pipeline {
 
     /// Answers the pending rows of a selection, except those that wait for a retry. Returns how
     /// many rows were dealt with.
-    pub async fn settle(&self, selection: &Selection) -> Result<u64> {
-        let mut wanted = self.wanted();
-        let mut settled = 0;
-        loop {
-            let mut rows = self.read(selection, &mut wanted).await?;
-            let mut failed_before = Default::default();
-            if !rows.is_empty() && self.has_failures.load(Ordering::Relaxed) {
-                failed_before = failures::among(self.tables.db(), self.job.name(), &rows).await?;
-                rows.retain(|row| {
-                    failed_before
-                        .get(&row.id)
-                        .is_none_or(|hash| *hash != failures::content_hash(row))
-                });
-            }
-            failed_before.retain(|id, _| rows.iter().any(|row| row.id == *id));
-            settled += rows.len() as u64;
-            let failed = self.answer(rows).await?;
-            self.forgive(failed_before.keys(), &failed).await?;
-            if wanted.after_id.is_none() {
-                return Ok(settled);
-            }
-        }
+    pub async fn settle(&self, selection: Selection) -> Result<u64> {
+        Ok(self.work_through(selection, false).await?.0)
     }
 
     /// Tries failed rows again, and forgets those that now have a prediction or are gone.
     pub async fn retry(&self, ids: &[String]) -> Result<()> {
-        let (selection, mut wanted, mut failed) = (self.select(ids), self.wanted(), Vec::new());
-        loop {
-            let rows = self.read(&selection, &mut wanted).await?;
+        let (_, failed) = self.work_through(self.select(ids), true).await?;
+        self.forgive(ids.iter(), &failed).await
+    }
+
+    /// Returns how many rows were dealt with, and the ids of those that failed.
+    async fn work_through(
+        &self,
+        selection: Selection,
+        is_retry: bool,
+    ) -> Result<(u64, Vec<String>)> {
+        let (mut parts, mut settled, mut failed) =
+            (vec![(selection, self.wanted())], 0, Vec::new());
+        while let Some((selection, mut wanted)) = parts.pop() {
+            let mut rows = match self.read(&selection, &mut wanted).await {
+                Ok(rows) => rows,
+                // One row can spoil a read too: by a byte with no meaning, or a cast in a view.
+                Err(error) if error.fault == Fault::Refused => {
+                    let mut ids = match selection {
+                        Selection::Span(span) => self.tables.source.ids(&span, self.share).await?,
+                        Selection::Ids(ids) => ids,
+                    };
+                    let (count, waiting) = (ids.len(), self.waiting(ids.iter(), is_retry).await?);
+                    ids.retain(|id| !waiting.contains_key(id));
+                    if let ([id], 1) = (&ids[..], count) {
+                        self.record_failure(id, "", &error.to_string()).await?;
+                        failed.append(&mut ids);
+                    }
+                    let halves = halves(&ids).into_iter().filter(|half| !half.is_empty());
+                    parts.extend(halves.map(|half| (Selection::Ids(half.into()), self.wanted())));
+                    continue;
+                }
+                Err(error) => return Err(error.into()),
+            };
+            let mut edited = self.waiting(rows.iter().map(|row| &row.id), is_retry).await?;
+            rows.retain(|row| {
+                let is_unchanged =
+                    edited.get(&row.id).is_some_and(|old| *old == self.fingerprint(row));
+                !(is_unchanged && edited.remove(&row.id).is_some())
+            });
+            settled += rows.len() as u64;
             failed.extend(self.answer(rows).await?);
-            if wanted.after_id.is_none() {
-                return self.forgive(ids.iter(), &failed).await;
-            }
+            self.forgive(edited.keys(), &failed).await?;
+            parts.extend(wanted.after_id.is_some().then_some((selection, wanted)));
         }
+        Ok((settled, failed))
+    }
+
+    /// Those of `ids` that wait for a retry, each with its fingerprint when it failed.
+    async fn waiting(
+        &self,
+        ids: impl Iterator<Item = &String>,
+        is_retry: bool,
+    ) -> Result<HashMap<String, String>> {
+        let may_wait = !is_retry && self.has_failures.load(Ordering::Relaxed);
+        let ids: Vec<&str> = ids.take_while(|_| may_wait).map(String::as_str).collect();
+        if ids.is_empty() {
+            return Ok(HashMap::new());
+        }
+        Ok(failures::among(self.tables.db(), self.job.name(), &ids).await?)
     }
 
     /// Deals with one batch of the trigger's queue, and returns whether there may be more.
@@ -95,7 +124,7 @@ impl Pipeline {
         if queued.ids.is_empty() {
             return Ok(false);
         }
-        self.settle(&self.select(&queued.ids)).await?;
+        self.settle(self.select(&queued.ids)).await?;
         if self.job.on_delete == OnDelete::Delete {
             self.delete_orphans(&queued.ids).await?;
         }
@@ -114,11 +143,12 @@ impl Pipeline {
         Ok((if ids.len() < self.job.batch_size { None } else { ids.pop() }, deleted))
     }
 
-    async fn delete_orphans(&self, ids: &[String]) -> Result<u64> {
-        let deleted = self.tables.delete_orphans(ids).await?;
-        self.monitor.state().rows_deleted += deleted;
-        self.has_unpublished.fetch_or(deleted > 0, Ordering::Relaxed);
-        Ok(deleted)
+    pub(super) fn mark_unpublished(&self) {
+        self.has_unpublished.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn mark_has_failures(&self) {
+        self.has_failures.store(true, Ordering::Relaxed);
     }
 
     /// Must come before reading rows that were just written, or CrateDB shows them as pending.
@@ -155,7 +185,11 @@ impl Pipeline {
     }
 
     /// The next page of rows that need writing. Moves `wanted` on, to no id after the last page.
-    async fn read(&self, selection: &Selection, wanted: &mut Wanted) -> Result<Vec<SourceRow>> {
+    async fn read(
+        &self,
+        selection: &Selection,
+        wanted: &mut Wanted,
+    ) -> crate::db::Result<Vec<SourceRow>> {
         let page = self.monitor.time(Stage::Read, self.tables.pending(selection, wanted)).await?;
         wanted.continue_after(&page, self.job.batch_size);
         let mut rows = page.rows;
@@ -178,7 +212,7 @@ impl Pipeline {
         if rows.is_empty() {
             return Ok(Vec::new());
         }
-        self.has_unpublished.store(true, Ordering::Relaxed);
+        self.mark_unpublished();
         let labelled = rows.iter().filter(|row| row.label.is_some() && !self.redo).count();
         let (relabelled, mut rows): (Vec<_>, Vec<_>) =
             rows.into_iter().partition(|row| row.relabel_from.is_some());
@@ -189,72 +223,6 @@ impl Pipeline {
         let failed = self.write(&answers).await?;
         self.monitor.state().new_labels += labelled.saturating_sub(failed.len()) as i64;
         Ok(failed)
-    }
-
-    /// Returns the rows that were refused, for `write` to find the one at fault.
-    async fn relabel(&self, rows: Vec<SourceRow>) -> Result<Vec<SourceRow>> {
-        let mut by_label: BTreeMap<Option<String>, Vec<SourceRow>> = BTreeMap::new();
-        rows.into_iter().for_each(|row| by_label.entry(row.label.clone()).or_default().push(row));
-        let mut refused = Vec::new();
-        for (label, rows) in by_label {
-            let update =
-                self.tables.relabel(rows.iter().map(|row| &row.id[..]).collect(), label.as_deref());
-            match self.monitor.time(Stage::Write, update).await {
-                Err(error) if !error.may_lie_with_rows() => return Err(error.into()),
-                Ok(updated) if updated == rows.len() as u64 => {}
-                _ => refused.extend(rows),
-            }
-        }
-        Ok(refused)
-    }
-
-    /// Halves a refused batch until the rows at fault stand alone, so that all others land.
-    async fn write(&self, answers: &[Answer]) -> Result<Vec<String>> {
-        let mut batches: Vec<&[Answer]> =
-            answers.chunk_by(|a, b| !a.goes_alone() && !b.goes_alone()).rev().collect();
-        let mut failed = Vec::new();
-        while let Some(batch) = batches.pop() {
-            match (
-                self.monitor
-                    .time(Stage::Write, self.tables.write(batch, self.predictor.version))
-                    .await,
-                batch,
-            ) {
-                (Ok(()), _) => self.monitor.wrote(batch),
-                (Err(error), _) if !error.may_lie_with_rows() => return Err(error.into()),
-                (Err(error), [answer]) => {
-                    self.record_failure(&answer.row, &error.to_string()).await?;
-                    // The whole table may be locked: back off, and find this row set aside next time.
-                    if error.fault == Fault::Contended {
-                        return Err(error.into());
-                    }
-                    failed.push(answer.row.id.clone());
-                }
-                (Err(_), _) => {
-                    let (first, second) = batch.split_at(batch.len() / 2);
-                    batches.extend([second, first]);
-                }
-            }
-        }
-        Ok(failed)
-    }
-
-    async fn record_failure(&self, row: &SourceRow, error: &str) -> Result<()> {
-        self.has_failures.store(true, Ordering::Relaxed);
-        let attempt =
-            failures::record(self.tables.db(), self.job.name(), row, error, self.job.max_attempts)
-                .await?;
-        let mut state = self.monitor.state();
-        state.failed_writes += 1;
-        if state.failed_writes <= LOGGED_FAILURES || state.failed_writes.is_multiple_of(1000) {
-            let id = crate::text::cut(&row.id, 100);
-            tracing::warn!(
-                ?id,
-                attempt,
-                "a row cannot be written and is listed in predictd_failures: {error}"
-            );
-        }
-        Ok(())
     }
 
     async fn forgive(&self, ids: impl Iterator<Item = &String>, except: &[String]) -> Result<()> {

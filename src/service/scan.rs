@@ -48,7 +48,7 @@ impl Scan {
                         next.clone_from(&span.until);
                         may_start = next.is_some() && Instant::now() < deadline;
                         let pipeline = pipeline.clone();
-                        let settle = async move { pipeline.settle(&Selection::Span(span)).await };
+                        let settle = async move { pipeline.settle(Selection::Span(span)).await };
                         in_flight.push_back((next.clone(), tokio::spawn(settle.in_current_span())));
                     }
                     Err(error) => failure = Some(error.into()),

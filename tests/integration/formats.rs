@@ -31,6 +31,9 @@ fn ordinary_files_give_the_rows_of_a_clean_one(db: &Database) {
         ("gzip", gzip.finish().unwrap()),
         ("mark and CRLF", format!("\u{feff}{}", CLEAN.replace('\n', "\r\n")).into()),
         ("CR", CLEAN.replace('\n', "\r").into()),
+        ("CR with a line feed inside", CLEAN.replace('\n', "\r").replace(";\r", ";\n").into()),
+        ("doubled CR", CLEAN.replace('\n', "\r\r\n").into()),
+        ("joined, with times apart", CLEAN.replace("created_at", "date,time").replace("-04 ", "-04,").replace("-25 ", "-25,").replace("fr\n", "fr\nid,date,time,text,lang\n").into()),
         ("UTF-16", format!("\u{feff}{CLEAN}").encode_utf16().flat_map(u16::to_be_bytes).collect()),
         ("UTF-16 unmarked", CLEAN.encode_utf16().flat_map(u16::to_le_bytes).collect()),
         ("Windows-1252", encoding_rs::WINDOWS_1252.encode(CLEAN).0.into()),
@@ -152,6 +155,10 @@ fn ambiguous_files_name_the_cause(db: &Database) {
     import(db, &russian, &["--encoding", "windows-1251"]).succeeds();
     assert_eq!(db.value("select text from tweets"), "привет");
     import(db, "a,b\n1,2\n3,4\n", &[]).fails(1, &["looks like a table", "--text-field"]);
+    import(db, "tweet_id,clean_text\n1,\"a\n\nb\"\n2,\"c\n\nd\"", &[])
+        .fails(1, &["looks like a table"]);
+    import(db, "id,text\n1460323737035670000,a\n1460323737035670000,b", &[])
+        .fails(1, &["line 3", "rounded"]);
     import(db, "PK\x03\x04", &[]).fails(1, &["save it as CSV"]);
     import(db, "", &["missing.csv"]).fails(1, &["missing.csv", "check the path"]);
 }

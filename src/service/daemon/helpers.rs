@@ -29,12 +29,15 @@ pub fn listen(db: &Db, job: &str, wake: &Arc<Notify>) -> Task {
     })
 }
 
+/// How often a job that has no model yet tries to learn one.
+const FIRST_MODEL_EVERY: Duration = Duration::from_secs(60);
+
 /// Starts a training if one is due and no other worker is quicker.
-pub async fn retrain_if_due(training: &Training) -> Result<Option<Task>> {
+pub async fn retrain_if_due(training: &Training, has_model: bool) -> Result<Option<Task>> {
     let (db, job, learn) = (&training.db, training.job.name(), &training.job.learn);
     let latest = trainings::latest(db, job).await?;
-    let by_time =
-        learn.every.is_some_and(|every| latest.started_ago.is_none_or(|ago| ago >= every));
+    let every = if has_model { learn.every } else { Some(FIRST_MODEL_EVERY) };
+    let by_time = every.is_some_and(|every| latest.started_ago.is_none_or(|ago| ago >= every));
     let by_rows = match learn.after_rows {
         Some(rows) => progress::counter(db, job, progress::NEW_LABELS).await? >= rows.into(),
         None => false,

@@ -142,7 +142,7 @@ pub async fn run(
                 break None;
             }
             systemd::reloading();
-            match reload().and_then(|settings| Ok((settings.connector()?, settings))) {
+            match try_login(reload()).await {
                 Ok(reloaded) => break Some(reloaded),
                 Err(error) => tracing::error!("keeping the old settings: {error}"),
             }
@@ -158,6 +158,16 @@ pub async fn run(
         next = following;
     }
     Ok(())
+}
+
+/// New settings with a wrong login must not replace ones that work.
+async fn try_login(settings: Result<Settings, Invalid>) -> Result<(Connector, Settings)> {
+    let (settings, connector) = settings
+        .and_then(|settings| settings.connector().map(|connector| (settings, connector)))?;
+    match settings.connect_with(&connector).await {
+        Err(error) if !error.is_passing() => Err(error.into()),
+        _ => Ok((connector, settings)),
+    }
 }
 
 /// Works until `stop`. With `may_fail`, it returns early if the login or every job is wrong.

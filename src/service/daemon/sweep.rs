@@ -11,6 +11,8 @@ use crate::service::scan::{Scan, Stretch};
 
 /// Without a set period, looking in vain takes one part in this many of the time.
 const IDLE_FACTOR: u32 = 125;
+/// A step that waited for a lock must not switch the sweep off.
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
 /// Unpaced time after a start and after finding a backlog, since more of it is likely near.
 const HEAD_START: Duration = Duration::from_millis(500);
@@ -92,7 +94,7 @@ impl Sweep {
         };
         self.due = match job.sweep_period {
             _ if !self.allowance.is_zero() => now,
-            None => now + unpaid * IDLE_FACTOR,
+            None => now + LONGEST_PAUSE.min(unpaid * IDLE_FACTOR),
             Some(_) if self.pages >= self.pages_last_time => now,
             Some(period) => {
                 self.began + period.mul_f64(0.9 * self.pages as f64 / self.pages_last_time as f64)

@@ -19,6 +19,7 @@ const FULL_SEARCH_EVERY: Duration = Duration::from_secs(60);
 /// times as long.
 const CHEAP: Duration = Duration::from_millis(10);
 const PAUSE_FACTOR: u32 = 500;
+const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 
 pub struct Tail {
     axis: Axis,
@@ -92,7 +93,7 @@ impl Tail {
             }
             self.unfinished = None;
             if !self.indexed && now.elapsed() > CHEAP && stretch.settled == 0 {
-                self.paused_until = now + now.elapsed() * PAUSE_FACTOR;
+                self.paused_until = now + LONGEST_PAUSE.min(now.elapsed() * PAUSE_FACTOR);
             }
         }
         pipeline.publish().await

@@ -12,8 +12,9 @@ use super::model_follower::ModelFollower;
 use super::sweep::Sweep;
 use super::tail::Tail;
 use super::team::{self, Team};
+use crate::Kind;
 use crate::config::{Job, Settings};
-use crate::db::{Db, Tables, failures, trigger, workers};
+use crate::db::{self, Db, Fault, Tables, failures, registry, trigger, workers};
 use crate::service::backoff::Backoff;
 use crate::service::is_passing;
 use crate::service::learn::Training;
@@ -88,6 +89,10 @@ impl Worker {
                     // The tables may have changed, unless the server is merely away.
                     shift.take_if(|_| !is_passing(&error));
                     shift.iter_mut().for_each(|shift| shift.next_beat = Instant::now());
+                    // A first training may take longer than systemd waits for a start.
+                    started
+                        .take_if(|_| self.retraining.is_some())
+                        .map(|started| started.send(Ok(())));
                     // The daemon reports a failed start itself, once.
                     let delay = match started.take_if(|_| !is_passing(&error)) {
                         Some(started) => {
@@ -133,14 +138,15 @@ impl Worker {
     async fn open(&mut self) -> Result<Shift> {
         let tables = Tables::prepare(&self.db, &self.job.layout).await?;
         self.team.beat(&self.db, &self.monitor).await?;
-        let predictor = match self.model.follow().await {
-            // A text job that learns by itself must start before it has a model.
-            Err(error) if self.job.learn.is_automatic() && !is_passing(&error) => {
-                self.training().run().await?;
-                self.model.follow().await?
-            }
-            loaded => loaded?,
-        };
+        let lacks_model = self.job.kind != Kind::Language
+            && registry::active(&self.db, self.job.name()).await?.0 == registry::BUNDLED;
+        if lacks_model && self.job.learn.is_automatic() {
+            self.retrain_if_due(false).await?;
+            return Err(
+                db::Error::new(Fault::Unavailable, "the job is learning its first model").into()
+            );
+        }
+        let predictor = self.model.follow().await?;
         let mut pipeline = Pipeline::new(&self.job, tables, predictor, &self.monitor);
         pipeline.tables.catch_up().await?;
         let mut tails = Vec::new();
@@ -216,9 +222,7 @@ impl Worker {
             }
         }
         shift.pipeline.store_label_count().await?;
-        if job.learn.is_automatic() && self.retraining.as_ref().is_none_or(Task::is_finished) {
-            self.retraining = helpers::retrain_if_due(&self.training()).await?;
-        }
+        self.retrain_if_due(true).await?;
         if self.settings.notifications && trigger::is_installed(&self.db, job.name()).await? {
             self.listener.get_or_insert_with(|| helpers::listen(&self.db, job.name(), &self.wake));
         } else {
@@ -232,9 +236,13 @@ impl Worker {
         Ok(())
     }
 
-    fn training(&self) -> Training {
-        let (db, job, http_port) = (self.db.clone(), self.job.clone(), self.settings.http_port);
-        Training { db, job, force: false, http_port, rows_read: Arc::default() }
+    async fn retrain_if_due(&mut self, has_model: bool) -> Result<()> {
+        if self.job.learn.is_automatic() && self.retraining.as_ref().is_none_or(Task::is_finished) {
+            let (db, job, http_port) = (self.db.clone(), self.job.clone(), self.settings.http_port);
+            let training = Training { db, job, force: false, http_port, rows_read: Arc::default() };
+            self.retraining = helpers::retrain_if_due(&training, has_model).await?;
+        }
+        Ok(())
     }
 }
 

@@ -11,10 +11,11 @@ tests! {
 }
 
 fn a_poison_row_is_set_aside(db: &Database) {
-    db.with_tweets(300)
-        .rows("update tweets set text = 'poison' where id in ('00000000', '00000123')");
+    db.with_tweets(300).rows(
+        "update tweets set text = 'poison', lang = null where id in ('00000000', '00000123')",
+    );
     db.rows("create table predicted_tweets (id text primary key, created_at timestamptz, text text, prediction text, constraint picky check (text <> 'poison'))");
-    let config = db.file("few.toml", "[jobs.tweets]\nmax_attempts = 2");
+    let config = db.file("few.toml", "[jobs.tweets]\nmax_attempts = 2\nfill_labels = 'whatlang'");
     let daemon = db.daemon(&["--config", &config, "--listen", "127.0.0.1:0"]);
     db.wait_until(
         "select id, attempts from predictd_failures where given_up order by id",

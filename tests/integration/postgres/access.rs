@@ -30,7 +30,15 @@ fn passwords_come_from_anywhere_and_are_never_shown(db: &Database) {
 
     predictd(&["predict", "--database-url", &url("ann:s3%3Acr%20et%40")]).succeeds();
     as_ann().args(["--password-file", &db.file("password", format!("{SECRET}\n"))]).succeeds();
-    as_ann().env("CREDENTIALS_DIRECTORY", db.path("")).succeeds();
+    let mut daemon = Daemon::start(
+        predictd(&["run", "--database-url", &url("ann")]).env("CREDENTIALS_DIRECTORY", db.path("")),
+    )
+    .ready();
+    db.file("password", "mistyped");
+    daemon.signal(nix::sys::signal::Signal::SIGHUP);
+    daemon.wait_for_log("keeping the old settings");
+    db.add_tweets(1..2);
+    db.wait_until_answered();
     server.write(".pgpass", &format!("other:*:*:*:no\n127.0.0.1:{}:*:ann:s3\\:cr et@\n", db.port));
     as_ann().env("HOME", server.folder()).succeeds();
     let variables = [

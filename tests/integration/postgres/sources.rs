@@ -7,6 +7,8 @@ tests! {
     a_missing_index_is_named_but_not_made: on_postgres,
     a_row_that_a_trigger_swallows_is_listed: on_postgres,
     a_locked_row_does_not_hold_up_the_rest: on_postgres,
+    a_row_that_cannot_be_read_is_set_aside: on_postgres,
+    a_refused_delete_stops_nothing: on_postgres,
     bytes_that_are_no_utf8_stop_nothing: alone,
 }
 
@@ -44,11 +46,18 @@ fn any_kind_of_key_is_paged_whole(db: &Database) {
         db.rows("drop table if exists tweets, predicted_tweets cascade");
         db.rows(&format!("create table tweets (id {source_id} primary key, created_at timestamp, text varchar(280))"));
         output_id.map(|id| db.rows(&format!("create table predicted_tweets (id {id} primary key, created_at timestamp, text text, prediction text)")));
-        for range in ["1, 300", "301, 340"] {
+        for range in ["1, 300", "301, 340", "341, 1500"] {
             db.rows(&format!("insert into tweets select {value}, 'infinity', 'hello' from generate_series({range}) n"));
-            db.ok(&["predict", "--batch-size", "17", "--on-delete", "delete"]);
+            // A large batch goes in by COPY.
+            db.ok(&[
+                "predict",
+                "--batch-size",
+                if range.ends_with("1500") { "5000" } else { "17" },
+                "--on-delete",
+                "delete",
+            ]);
         }
-        assert_eq!(db.count("predicted_tweets where created_at = 'infinity'"), 340, "{source_id}");
+        assert_eq!(db.count("predicted_tweets where created_at = 'infinity'"), 1500, "{source_id}");
         assert_eq!(db.json(&["predict", "--batch-size", "17"])["predicted"], 0, "{source_id}");
     }
 }
@@ -79,13 +88,14 @@ fn a_missing_index_is_named_but_not_made(db: &Database) {
 }
 
 fn a_row_that_a_trigger_swallows_is_listed(db: &Database) {
-    db.with_tweets(50).ok(&["init"]);
+    db.with_tweets(1500).ok(&["init"]);
+    db.rows("update tweets set text = repeat('long ', 9000) where id = '00001499'");
     db.rows(
         "create function swallow() returns trigger language plpgsql as 'begin return null; end';
-        create trigger swallow before insert on predicted_tweets for each row when (new.id = '00000007') execute function swallow()",
+        create trigger swallow before insert on predicted_tweets for each row when (new.id in ('00000007', '00001499')) execute function swallow()",
     );
-    db.command(&["predict"]).fails(1, &["skipped the row without an error"]);
-    assert_eq!(db.count("predicted_tweets"), 49);
+    db.command(&["predict"]).fails(1, &["2 rows", "skipped the row without an error"]);
+    assert_eq!(db.count("predicted_tweets"), 1498);
 }
 
 fn a_locked_row_does_not_hold_up_the_rest(db: &Database) {
@@ -93,12 +103,12 @@ fn a_locked_row_does_not_hold_up_the_rest(db: &Database) {
     let mut holder = db.connect();
     holder
         .batch_execute(
-            "begin; insert into predicted_tweets (id, prediction) values ('00000000', 'held')",
+            "begin; insert into predicted_tweets (id, prediction) select id, 'held' from tweets where id like '%0'",
         )
         .unwrap();
-    let _daemon = db.daemon(&["--batch-size", "20"]);
-    db.wait_until("select count(*) from predicted_tweets", "399");
-    assert_eq!(db.value("select id from predictd_failures"), "00000000");
+    let _daemon = db.daemon(&["--batch-size", "200"]);
+    db.wait_until("select count(*) from predicted_tweets", "360");
+    db.wait_until("select count(*) from predictd_failures", "40");
     holder.batch_execute("rollback").unwrap();
     db.wait_until_answered();
 }
@@ -112,4 +122,32 @@ fn bytes_that_are_no_utf8_stop_nothing() {
     db.wait_until_answered();
     assert_eq!(db.json(&["predict"])["predicted"], 0);
     db.ok(&["status"]);
+}
+
+fn a_row_that_cannot_be_read_is_set_aside(db: &Database) {
+    db.with_tweets(300).rows(
+        "update tweets set likes = 0 where id = '00000250'; alter table tweets rename to raw",
+    );
+    db.rows("create view tweets as select id, text || coalesce(1 / likes, 0) as text from raw");
+    for _ in 0..2 {
+        db.command(&["predict"]).fails(1, &["1 rows", "division by zero"]);
+    }
+    assert_eq!(db.count("predicted_tweets"), 299);
+    let _daemon = db.daemon(&[]);
+    db.rows("insert into raw (id, text) values ('new', 'hello')");
+    db.wait_until("select count(*) from predicted_tweets", "300");
+    db.rows("update raw set likes = null");
+    db.wait_until_answered();
+    db.wait_until("select count(*) from predictd_failures", "0");
+}
+
+fn a_refused_delete_stops_nothing(db: &Database) {
+    db.with_tweets(20).ok(&["init", "--trigger"]);
+    db.ok(&["predict"]);
+    db.rows("create table notes (id text references predicted_tweets); insert into notes values ('00000003'); delete from tweets");
+    let mut daemon = db.daemon(&["--on-delete", "delete"]);
+    daemon.wait_for_log("cannot be deleted");
+    db.add_tweets(20..30);
+    db.wait_until_answered();
+    db.wait_until("select count(*) from predicted_tweets", "11");
 }

@@ -46,6 +46,10 @@ fn it_never_fails_the_users_statement(db: &Database) {
     assert_eq!(db.count("predictd_queue"), 0);
 
     db.rows("alter table predictd_queue rename to gone; insert into tweets (id) values ('b'); alter table gone rename to predictd_queue");
+    db.server().configure("max_prepared_transactions = 1");
+    db.server().restart();
+    db.rows("begin; insert into tweets (id) values ('c'); prepare transaction 'two phases'");
+    db.rows("commit prepared 'two phases'");
     db.ok(&["init", "--remove-trigger"]);
-    assert_eq!((db.count("pg_trigger"), db.count("tweets")), (0, 5));
+    assert_eq!((db.count("pg_trigger"), db.count("tweets")), (0, 6));
 }
