@@ -11,6 +11,9 @@ impl Tables {
     /// The rows that have no prediction, a changed text, or a label that is spelled differently.
     pub async fn pending(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
         match self.db().dialect {
+            Dialect::Postgres if self.is_untouched(selection).await? => {
+                self.source.rows(selection, wanted).await
+            }
             Dialect::Postgres => self.pending_by_join(selection, wanted).await,
             Dialect::CrateDb => self.pending_by_lookup(selection, wanted).await,
         }
@@ -46,14 +49,13 @@ impl Tables {
         let statement = format!(
             "select {}, p.stands, p.label from ({}) s
              left join lateral (
-                 select coalesce({}, false) as stands, {} as label from {output} p where p.id = {id} and {} limit 1
+                 select coalesce({}, false) as stands, {} as label from {output} p where p.id = {id} limit 1
              ) p on true
              where p.stands is not true {relabelled} order by s.id limit {}",
             self.source.read_columns(),
             self.source.renamed(&conditions.sql()),
             stands.join(" and "),
             self.stored("label", "text"),
-            self.may_have_predictions(selection),
             wanted.limit + 1,
         );
         let annotate = |row: &tokio_postgres::Row, decoded: &mut SourceRow| {
@@ -65,22 +67,22 @@ impl Tables {
         self.source.read_page(&statement, &conditions.params, wanted.limit, annotate).await
     }
 
-    /// A test made once per statement. In a backfill it is false, which spares all the probes.
-    fn may_have_predictions(&self, selection: &Selection) -> String {
+    /// Whether a range of ids surely has no prediction, as in a backfill. That spares the join.
+    async fn is_untouched(&self, selection: &Selection) -> Result<bool> {
         let (ours, theirs) = (&self.output_id, &self.source.id);
-        let sorts_alike =
-            ours.wide_type() == theirs.wide_type() && ours.collation == theirs.collation;
-        match selection {
-            Selection::Span(Span { axis: Axis::Id, after: Some(_), until: Some(_) })
-                if sorts_alike =>
-            {
-                let (output, id_type) = (self.output_name(), ours.wide_type());
-                format!(
-                    "(select id <= $2::{id_type} from {output} where id > $1::{id_type} order by id limit 1)"
-                )
-            }
-            _ => "true".into(),
+        let Selection::Span(Span { axis: Axis::Id, after: Some(after), until: Some(until) }) =
+            selection
+        else {
+            return Ok(false);
+        };
+        if (ours.wide_type(), &ours.collation) != (theirs.wide_type(), &theirs.collation) {
+            return Ok(false);
         }
+        let (output, id_type) = (self.output_name(), ours.wide_type());
+        let statement = format!(
+            "select id > $2::{id_type} from {output} where id > $1::{id_type} order by id limit 1"
+        );
+        Ok(self.db().value(&statement, &[param(after), param(until)]).await?.unwrap_or(true))
     }
 
     pub(super) fn lookup_statement(&self) -> String {

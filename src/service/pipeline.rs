@@ -208,14 +208,13 @@ impl Pipeline {
     }
 
     /// Returns the ids that were recorded as failed.
-    async fn answer(&self, rows: Vec<SourceRow>) -> Result<Vec<String>> {
+    async fn answer(&self, mut rows: Vec<SourceRow>) -> Result<Vec<String>> {
         if rows.is_empty() {
             return Ok(Vec::new());
         }
         self.mark_unpublished();
         let labelled = rows.iter().filter(|row| row.label.is_some() && !self.redo).count();
-        let (relabelled, mut rows): (Vec<_>, Vec<_>) =
-            rows.into_iter().partition(|row| row.relabel_from.is_some());
+        let relabelled = rows.extract_if(.., |row| row.relabel_from.is_some()).collect();
         rows.extend(self.relabel(relabelled).await?);
         let predictor = self.predictor.clone();
         let answers =
