@@ -22,7 +22,9 @@ def by_scikit_learn(texts: list[str], labels: list[str], tests: list[str]) -> li
     )
     training, testing = hasher.transform(texts), hasher.transform(tests)
     tuned = GridSearchCV(MultinomialNB(), {"alpha": [0.03, 0.1, 0.3, 1]}, cv=2)
-    return [list(model.fit(training, labels).predict(testing)) for model in (MultinomialNB(), tuned)]
+    return [
+        list(model.fit(training, labels).predict(testing)) for model in (MultinomialNB(), tuned)
+    ]
 
 
 def by_predictd(task: str, texts: list[str], labels: list[str], tests: list[str]) -> list[str]:

@@ -42,8 +42,8 @@ async fn collect_cratedb_statements() {
         tables.success_rate_statement(),
     ]);
     all.extend([Feed::Arrays, Feed::OneRow].map(|feed| tables.insert_statement(feed, 1, true).0));
-    let wanted =
-        Wanted { share: Share::of(1, 3), after_id: Some("1".into()), limit: 1, redo_unless: None };
+    let mut wanted = Wanted::new(Share::of(1, 3), 1, None);
+    wanted.after_id = Some("1".into());
     for (either, axis) in [(false, Axis::Id), (true, Axis::CreatedAt)] {
         let span = Span { axis, after: Some("1".into()), until: Some("2".into()) };
         all.extend([

@@ -49,17 +49,11 @@ impl Tables {
         let newest = format!(
             "select * from {source} where {id} is not null order by {id} desc limit {SAMPLE_ROWS}"
         );
-        let filter = self
-            .source
-            .layout
-            .filter
-            .as_ref()
-            .map_or(String::new(), |filter| format!(" where ({filter}\n)"));
-        let ids = format!(
-            "select {} as id from ({newest}) {}{filter}",
-            self.as_output_id(&id),
-            quote(&self.source.layout.source.name)
-        );
+        // Under the table's own name, which the filter may use.
+        let filtered =
+            |filter| format!("{} where ({filter}\n)", quote(&self.source.layout.source.name));
+        let rest = self.source.layout.filter.as_ref().map_or("newest".into(), filtered);
+        let ids = format!("select {} as id from ({newest}) {rest}", self.as_output_id(&id));
         match self.db().dialect {
             Dialect::Postgres => format!(
                 "select count(*), count(*) filter (where not exists (select from {output} p where p.id = s.id offset 0)) from ({ids}) s"

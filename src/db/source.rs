@@ -49,16 +49,24 @@ pub struct Wanted {
     pub share: Share,
     /// Continues a page that ended early.
     pub after_id: Option<String>,
-    pub limit: usize,
+    pub(super) limit: usize,
+    most: usize,
+    pub pages_read: usize,
     /// Also the rows that another model version answered.
     pub redo_unless: Option<i32>,
 }
 
 impl Wanted {
+    /// From the start, `limit` rows a page.
+    pub fn new(share: Share, limit: usize, redo_unless: Option<i32>) -> Wanted {
+        Wanted { share, after_id: None, limit, most: limit, pages_read: 0, redo_unless }
+    }
+
     /// Moves on past `page`, and returns whether the selection has more.
-    pub fn continue_after(&mut self, page: &Page, most: usize) -> bool {
+    pub fn continue_after(&mut self, page: &Page) -> bool {
         // Long texts fill a page early, and asking for as many again would only fetch more to drop.
-        self.limit = (2 * page.rows_read).clamp(1, most);
+        self.limit = (2 * page.rows_read).clamp(1, self.most);
+        self.pages_read += 1;
         self.after_id.clone_from(&page.resume_after);
         self.after_id.is_some()
     }

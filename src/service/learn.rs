@@ -251,16 +251,11 @@ impl Training {
                 let span = source.next_span(Axis::Id, after, PAGE_ROWS).await?;
                 after = span.until.clone();
                 let selection = Selection::Span(span);
-                let mut wanted = Wanted {
-                    share: Share::ALL,
-                    after_id: None,
-                    limit: PAGE_ROWS,
-                    redo_unless: None,
-                };
+                let mut wanted = Wanted::new(Share::ALL, PAGE_ROWS, None);
                 loop {
                     let page = source.rows(&selection, &wanted).await?;
                     self.rows_read.fetch_add(page.rows.len() as u64, Ordering::Relaxed);
-                    let has_more = wanted.continue_after(&page, PAGE_ROWS);
+                    let has_more = wanted.continue_after(&page);
                     if sender.send(page.rows).await.is_err() || !has_more {
                         break;
                     }

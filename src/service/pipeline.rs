@@ -12,7 +12,11 @@ use super::predictor::Predictor;
 use super::writer::halves;
 use crate::config::{Job, OnDelete};
 use crate::db::workers::Share;
-use crate::db::{Fault, Selection, SourceRow, Tables, Wanted, failures, progress, trigger};
+use crate::db::{
+    Axis, Fault, Selection, SourceRow, Span, Tables, Wanted, failures, progress, trigger,
+};
+
+const MAX_PAGES_OF_ONE_DATE: usize = 3;
 
 /// Cheap to clone, so that several batches can be under way at once.
 #[derive(Clone)]
@@ -27,6 +31,7 @@ pub struct Pipeline {
     /// While false, no batch needs to look for its rows among the failed ones.
     has_failures: Arc<AtomicBool>,
     has_unpublished: Arc<AtomicBool>,
+    has_left_rows: Arc<AtomicBool>,
 }
 
 impl Pipeline {
@@ -45,6 +50,7 @@ impl Pipeline {
             redo: false,
             has_failures: Arc::new(AtomicBool::new(true)),
             has_unpublished: Arc::default(),
+            has_left_rows: Arc::default(),
         }
     }
 
@@ -68,7 +74,14 @@ impl Pipeline {
     ) -> Result<(u64, Vec<String>)> {
         let (mut parts, mut settled, mut failed) =
             (vec![(selection, self.wanted())], 0, Vec::new());
+        let is_by_date =
+            matches!(parts[..], [(Selection::Span(Span { axis: Axis::CreatedAt, .. }), _)]);
         while let Some((selection, mut wanted)) = parts.pop() {
+            // A bulk load can give a million rows one date, which no span of dates can divide.
+            if is_by_date && wanted.pages_read >= MAX_PAGES_OF_ONE_DATE {
+                self.has_left_rows.store(true, Ordering::Relaxed);
+                break;
+            }
             let mut rows = match self.read(&selection, &mut wanted).await {
                 Ok(rows) => rows,
                 // One row can spoil a read too: by a byte with no meaning, or a cast in a view.
@@ -143,6 +156,11 @@ impl Pipeline {
         Ok((if ids.len() < self.job.batch_size { None } else { ids.pop() }, deleted))
     }
 
+    /// Whether a span of dates was too large since the last call, so that a sweep must finish it.
+    pub fn take_left_rows(&self) -> bool {
+        self.has_left_rows.swap(false, Ordering::Relaxed)
+    }
+
     pub(super) fn mark_unpublished(&self) {
         self.has_unpublished.store(true, Ordering::Relaxed);
     }
@@ -181,7 +199,7 @@ impl Pipeline {
 
     fn wanted(&self) -> Wanted {
         let redo_unless = self.redo.then_some(self.predictor.version);
-        Wanted { share: self.share, after_id: None, limit: self.job.batch_size, redo_unless }
+        Wanted::new(self.share, self.job.batch_size, redo_unless)
     }
 
     /// The next page of rows that need writing. Moves `wanted` on, to no id after the last page.
@@ -191,7 +209,7 @@ impl Pipeline {
         wanted: &mut Wanted,
     ) -> crate::db::Result<Vec<SourceRow>> {
         let page = self.monitor.time(Stage::Read, self.tables.pending(selection, wanted)).await?;
-        wanted.continue_after(&page, self.job.batch_size);
+        wanted.continue_after(&page);
         let mut rows = page.rows;
         for row in &mut rows {
             row.label = row.label.as_deref().and_then(|label| self.predictor.spell_label(label));

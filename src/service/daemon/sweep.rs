@@ -16,8 +16,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
 /// Unpaced time after a start and after finding a backlog, since more of it is likely near.
 const HEAD_START: Duration = Duration::from_millis(500);
-/// Unpaced time for finding what another worker left.
-const TAKEOVER: Duration = Duration::from_secs(20);
+/// Unpaced time for finding what another worker or a tail left.
+const HURRY: Duration = Duration::from_secs(20);
 
 enum Phase {
     Source(Scan),
@@ -59,9 +59,10 @@ impl Sweep {
         format!("sweep {}", pipeline.tables.source.describe_axis(Axis::Id))
     }
 
-    pub fn take_over(&mut self) {
+    /// Makes a whole pass now, without pauses for a while.
+    pub fn hurry(&mut self) {
         self.is_partial |= self.pages > 0;
-        (self.due, self.allowance) = (Instant::now(), TAKEOVER);
+        (self.due, self.allowance) = (Instant::now(), HURRY);
     }
 
     /// Works for at most about `slice`, and sets when to go on.

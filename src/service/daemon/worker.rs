@@ -190,7 +190,10 @@ impl Worker {
             let mut state = self.monitor.state();
             (state.polls, state.poll_time) = (state.polls + 1, state.poll_time + now.elapsed());
         }
-        if now >= shift.sweep.due {
+        if shift.pipeline.take_left_rows() {
+            shift.sweep.hurry();
+        }
+        if Instant::now() >= shift.sweep.due {
             self.follow_team(shift).await?;
             shift.sweep.advance(&shift.pipeline, SLICE).await?;
         }
@@ -205,7 +208,7 @@ impl Worker {
         if !std::mem::replace(&mut shift.pipeline.share, share).covers(share) {
             shift.pipeline.tables.publish().await?;
             shift.tails.iter_mut().for_each(Tail::rewind);
-            shift.sweep.take_over();
+            shift.sweep.hurry();
         }
         Ok(())
     }

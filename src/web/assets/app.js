@@ -1,6 +1,6 @@
 // Everything from the database becomes a text node, never markup.
 const REFRESH_MS = 2000;
-const CHART = { width: 380, height: 140, left: 44, top: 8, bottom: 20 };
+const CHART = { width: 380, height: 168, left: 48, top: 8, bottom: 20 };
 const MIX_LABELS = 6;
 const HEAT_LABELS = 8;
 const job = new URLSearchParams(location.search).get("job");

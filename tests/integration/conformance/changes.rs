@@ -13,12 +13,16 @@ const WATCHED: [&str; 2] = ["--listen", "127.0.0.1:0"];
 
 fn the_tail_finds_new_rows_without_a_sweep(db: &Database) {
     db.with_tweets(300).rows("insert into tweets (id, created_at, text) select 'z' || n::text, '2999-01-01', 'later' from generate_series(1, 150) as series (n)");
-    let daemon = db.daemon(&["--sweep-period", "1h", "--listen", "127.0.0.1:0"]);
+    let daemon =
+        db.daemon(&["--sweep-period", "1h", "--batch-size", "110", "--listen", "127.0.0.1:0"]);
     wait_for("the first sweep", || daemon.metric("sweeps_total") == 1.0);
     // Only its date can find the first, although many rows claim a later one; only its id the second.
     db.rows("insert into tweets (id, created_at, text) values ('-', now(), 'by date'), ('zz', null, 'by id')");
     db.wait_until_answered();
     assert_eq!(daemon.metric("sweeps_total"), 1.0);
+    // Too many for one date: the tail hands them to a sweep that is not due for an hour.
+    db.rows("insert into tweets (id, created_at, text) select '-' || n::text, now(), 'bulk' from generate_series(1, 500) as series (n)");
+    db.wait_until_answered();
 }
 
 fn the_sweep_finds_what_cursors_miss(db: &Database) {
@@ -58,7 +62,7 @@ fn equal_timestamps_survive_a_restart(db: &Database) {
     wait_for("some rows", || db.count("predicted_tweets") > 0);
     daemon.stop();
     add("701, 1000");
-    let daemon = db.daemon(&[&["--batch-size", "20"], &WATCHED[..]].concat());
+    let daemon = db.daemon(&[&["--batch-size", "50"], &WATCHED[..]].concat());
     db.wait_until_answered();
     daemon.wait_for_whole_sweep();
     let written = db.value("select max(predicted_at) from predicted_tweets");
