@@ -3,36 +3,46 @@ use std::hint::black_box;
 use linfa::prelude::*;
 use ndarray::{Array1, Array2};
 use predictd::Model;
+use rayon::prelude::*;
 
 use crate::support::{Run, predictd};
 use crate::{Tweet, median, seconds};
 
-const ROUNDS: usize = 31;
+const ROUNDS: usize = 11;
+const TEXTS: usize = 500_000;
+const BATCH: usize = 5000;
 
 pub fn throughput(tweets: &[Tweet]) {
     // Mixed as a stream is, so that no language has the caches to itself.
     let mut shuffled: Vec<&Tweet> = tweets.iter().collect();
     fastrand::Rng::with_seed(1).shuffle(&mut shuffled);
-    let owned: Vec<String> = shuffled.iter().map(|tweet| tweet.1.clone()).collect();
+    let owned: Vec<String> =
+        shuffled.iter().cycle().take(TEXTS).map(|tweet| tweet.1.clone()).collect();
     let texts: Vec<&str> = owned.iter().map(String::as_str).collect();
     let model = Model::bundled().unwrap();
     let ours = |texts: &[&str]| {
         model.classifier().classify_all(texts.iter().copied(), |answer| _ = black_box(answer))
     };
-    let (first, second) = texts.split_at(texts.len() / 2);
-    let contenders: [(&str, &dyn Fn()); 4] = [
-        ("whichlang", &|| {
-            texts.iter().for_each(|text| _ = black_box(whichlang::detect_language(text)))
+    let whichlang = |texts: &[&str]| {
+        texts.iter().for_each(|text| _ = black_box(whichlang::detect_language(text)))
+    };
+    let two_threads = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    let contenders: [(&str, &dyn Fn()); 5] = [
+        ("whichlang", &|| whichlang(&texts)),
+        ("whichlang, two threads", &|| {
+            two_threads.install(|| texts.par_chunks(BATCH).for_each(whichlang))
         }),
         ("predictd, one thread", &|| ours(&texts)),
-        ("predictd, two threads", &|| _ = rayon::join(|| ours(first), || ours(second))),
+        ("predictd, two threads", &|| {
+            two_threads.install(|| texts.par_chunks(BATCH).for_each(ours))
+        }),
         ("predictd, a call per text", &|| {
             let mut classifier = model.classifier();
             texts.iter().for_each(|text| _ = black_box(classifier.classify(text)));
         }),
     ];
     // In turns, so that a noisy moment hits all alike.
-    let rounds: Vec<[f64; 4]> =
+    let rounds: Vec<[f64; 5]> =
         (0..ROUNDS).map(|_| contenders.map(|(_, run)| seconds(run))).collect();
     for (index, (name, _)) in contenders.iter().enumerate() {
         let rate = texts.len() as f64 / median(rounds.iter().map(|round| round[index]).collect());

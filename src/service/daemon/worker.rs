@@ -178,6 +178,7 @@ impl Worker {
             shift.next_beat = now + BEAT_EVERY;
         }
         self.follow_team(shift).await?;
+        let now = Instant::now();
         let poll_is_due = now >= shift.next_poll;
         if poll_is_due || shift.has_queued {
             shift.has_queued = shift.pipeline.take_queued().await?;

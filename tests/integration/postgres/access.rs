@@ -2,7 +2,7 @@ use crate::support::*;
 
 tests! {
     passwords_come_from_anywhere_and_are_never_shown: on_postgres,
-    sslmode_means_what_it_does_in_libpq: on_postgres,
+    sslmode_means_what_it_does_in_libpq: on_postgres_with_tls,
     the_documented_grants_are_enough: on_postgres,
     pgbouncer_in_transaction_mode_works: on_postgres_with("pgbouncer"),
 }

@@ -72,6 +72,10 @@ pub fn on_postgres_with(needed: &str) -> impl Fn(String, fn(&Database)) -> Vec<T
     move |name, test| trial(name, program(needed).is_some(), move || test(&Database::postgres()))
 }
 
+pub fn on_postgres_with_tls(name: String, test: fn(&Database)) -> Vec<Trial> {
+    trial(name, server::has_tls(), move || test(&Database::postgres()))
+}
+
 pub fn on_cratedb(name: String, test: fn(&Database)) -> Vec<Trial> {
     let url = std::env::var("PREDICTD_TEST_CRATEDB_URL").ok().filter(|url| !url.is_empty());
     trial(name, url.is_some(), move || {

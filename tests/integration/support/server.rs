@@ -33,6 +33,12 @@ fn programs() -> PathBuf {
         .expect("PostgreSQL is not installed; run scripts/test")
 }
 
+/// Only a server built without TLS has this message.
+pub fn has_tls() -> bool {
+    let server = std::fs::read(programs().join("postgres")).unwrap();
+    memchr::memmem::find(&server, b"SSL is not supported by this build").is_none()
+}
+
 pub struct Server {
     folder: TempDir,
     pub port: u16,
