@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use crate::db::{Axis, progress};
+use crate::db::{Axis, Selection, Span, progress};
 use crate::service::pipeline::Pipeline;
 use crate::service::scan::Scan;
 
@@ -78,6 +78,21 @@ impl Tail {
         }
         if self.unfinished.is_none() {
             self.note_end(pipeline, now).await?;
+        }
+        // With the end still at the floor, there are too few rows above it to need paging.
+        if self.unfinished.is_none()
+            && self.indexed
+            && self.ends.back().is_some_and(|end| end.1 == self.floor)
+        {
+            pipeline.publish().await?;
+            pipeline
+                .settle(Selection::Span(Span {
+                    axis: self.axis,
+                    after: self.floor.clone(),
+                    until: None,
+                }))
+                .await?;
+            return pipeline.publish().await;
         }
         let (scan, began) =
             self.unfinished.get_or_insert_with(|| (Scan::new(self.axis, self.floor.clone()), now));

@@ -45,6 +45,7 @@ struct Shift {
     next_beat: Instant,
     next_housekeeping: Instant,
     next_poll: Instant,
+    has_trigger: bool,
     has_queued: bool,
 }
 
@@ -166,6 +167,7 @@ impl Worker {
             next_beat: start,
             next_housekeeping: start,
             next_poll: start,
+            has_trigger: false,
             has_queued: false,
         })
     }
@@ -180,7 +182,7 @@ impl Worker {
         self.follow_team(shift).await?;
         let now = Instant::now();
         let poll_is_due = now >= shift.next_poll;
-        if poll_is_due || shift.has_queued {
+        if (poll_is_due && shift.has_trigger) || shift.has_queued {
             shift.has_queued = shift.pipeline.take_queued().await?;
         }
         for tail in shift.tails.iter_mut().filter(|tail| poll_is_due || tail.is_behind()) {
@@ -227,7 +229,8 @@ impl Worker {
         }
         shift.pipeline.store_label_count().await?;
         self.retrain_if_due(true).await?;
-        if self.settings.notifications && trigger::is_installed(&self.db, job.name()).await? {
+        shift.has_trigger = trigger::is_installed(&self.db, job.name()).await?;
+        if self.settings.notifications && shift.has_trigger {
             self.listener.get_or_insert_with(|| helpers::listen(&self.db, job.name(), &self.wake));
         } else {
             self.listener = None;
