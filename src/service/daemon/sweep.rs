@@ -75,7 +75,10 @@ impl Sweep {
         let stretch = match &mut self.phase {
             Phase::Source(scan) => {
                 scan.skip_if_stuck();
-                scan.advance(pipeline, start + slice.min(self.allowance)).await?
+                // Busy polls leave few turns, and at a page a turn the period would not be kept.
+                let is_late = job.sweep_period.is_some_and(|period| start > self.began + period);
+                let length = if is_late { slice } else { slice.min(self.allowance) };
+                scan.advance(pipeline, start + length).await?
             }
             Phase::Output(after) => {
                 let (next, settled) = pipeline.delete_orphans_after(after.as_ref()).await?;
