@@ -127,6 +127,8 @@ fn the_first_schema_still_opens(db: &Database) {
         std::fs::read_to_string(repository(&format!("tests/fixtures/schema-2-{dialect}.sql")))
             .unwrap();
     fixture.split_terminator(";\n").for_each(|statement| _ = db.rows(statement));
+    // Reading also makes the inserts visible on CrateDB, as long-stored rows would be.
+    assert_eq!(db.count("predictd_model_versions"), 1);
     assert_eq!(db.json(&["predict"])["predicted"], 1);
     assert_eq!(
         db.value("select id, prediction, model_version from predicted_tweets order by id"),
