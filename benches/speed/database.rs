@@ -2,7 +2,7 @@ use std::io::Write;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use crate::support::{Daemon, Database, Server, wait_for};
+use crate::support::{CrateDb, Daemon, Database, Server, wait_for};
 use crate::{Tweet, median, seconds};
 
 const LEARN_TSV_ROWS: usize = 57_531;
@@ -194,10 +194,10 @@ pub fn large(tweets: &[Tweet]) {
 
 pub fn cratedb(tweets: &[Tweet]) {
     const ROWS: usize = 200_000;
-    let Ok(url) = std::env::var("PREDICTD_TEST_CRATEDB_URL") else {
-        return println!("skipped: PREDICTD_TEST_CRATEDB_URL is not set");
-    };
-    let db = Database::cratedb(&url);
+    if !CrateDb::is_available() {
+        return println!("skipped: there is no CrateDB; see docs/cratedb.md");
+    }
+    let db = Database::cratedb(&CrateDb::shared());
     let line = |(id, (lang, text)): (usize, &Tweet)| {
         format!(
             "{}\n",

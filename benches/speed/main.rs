@@ -47,6 +47,7 @@ fn main() {
         println!("== {name}");
         run(&tweets);
     }
+    support::CrateDb::stop_shared();
 }
 
 fn median(mut values: Vec<f64>) -> f64 {

@@ -1,4 +1,4 @@
-//! What only CrateDB does. The BLOB test takes the HTTP port from `PREDICTD_TEST_CRATEDB_HTTP_PORT`.
+//! What only CrateDB does.
 
 use crate::support::*;
 
@@ -76,7 +76,7 @@ fn bundled_file(db: &Database) -> String {
 }
 
 fn models_are_found_wherever_they_are_stored(db: &Database) {
-    let port = std::env::var("PREDICTD_TEST_CRATEDB_HTTP_PORT").unwrap_or("4200".into());
+    let port = db.http_port.clone();
     let file = bundled_file(db.with_tweets(3));
     db.ok(&["models", "import", &file, "--http-port", &port, "--activate"]);
     db.ok(&["models", "import", &file]);

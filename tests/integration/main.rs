@@ -17,6 +17,7 @@ mod cratedb;
 mod formats;
 mod languages;
 mod postgres;
+mod released;
 mod support;
 mod systemd;
 mod web;
@@ -29,12 +30,14 @@ fn main() -> std::process::ExitCode {
         formats::tests,
         languages::tests,
         postgres::tests,
+        released::tests,
         systemd::tests,
         web::tests,
     ];
-    libtest_mimic::run(
+    let conclusion = libtest_mimic::run(
         &libtest_mimic::Arguments::from_args(),
         modules.iter().flat_map(|tests| tests()).collect(),
-    )
-    .exit_code()
+    );
+    support::CrateDb::stop_shared();
+    conclusion.exit_code()
 }

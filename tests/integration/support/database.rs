@@ -8,6 +8,7 @@ use postgres::config::Host;
 use postgres::{Client, Config, NoTls, SimpleQueryMessage};
 use tempfile::TempDir;
 
+use super::cratedb::Address;
 use super::{Daemon, Run, Server, predictd, samples, wait_for};
 
 const TWEETS: &str = "create table tweets (id text primary key, created_at timestamptz, text text, lang text, likes integer)";
@@ -22,6 +23,8 @@ pub struct Database {
     files: TempDir,
     pub host: String,
     pub port: u16,
+    /// On CrateDB.
+    pub http_port: String,
     pub user: String,
     pub password: String,
     /// On CrateDB, a schema of the test's own.
@@ -39,6 +42,7 @@ impl Database {
         Database {
             client: Mutex::default(),
             port: server.port,
+            http_port: String::new(),
             server: Some(server),
             files,
             host,
@@ -48,8 +52,8 @@ impl Database {
         }
     }
 
-    pub fn cratedb(url: &str) -> Database {
-        let config: Config = url.parse().unwrap();
+    pub fn cratedb(address: &Address) -> Database {
+        let config: Config = address.url.parse().unwrap();
         let Host::Tcp(host) = config.get_hosts()[0].clone() else {
             panic!("CrateDB has no socket")
         };
@@ -59,6 +63,7 @@ impl Database {
             files: tempfile::tempdir().unwrap(),
             host,
             port: config.get_ports().first().copied().unwrap_or(5432),
+            http_port: address.http_port.to_string(),
             user: config.get_user().unwrap_or("crate").into(),
             password: String::from_utf8_lossy(config.get_password().unwrap_or_default()).into(),
             name: format!("predictd_test_{:08x}", fastrand::u32(..)),
@@ -101,7 +106,13 @@ impl Database {
     pub fn try_rows(&self, sql: &str) -> Result<Vec<String>, postgres::Error> {
         let mut guard = self.client.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         guard.take_if(|client| client.simple_query("select 1").is_err());
-        let client = guard.get_or_insert_with(|| self.connect());
+        let outcome = self.run(guard.get_or_insert_with(|| self.connect()), sql);
+        // After an error, CrateDB's replies can come out of order.
+        guard.take_if(|_| outcome.is_err() && self.is_cratedb());
+        outcome
+    }
+
+    fn run(&self, client: &mut Client, sql: &str) -> Result<Vec<String>, postgres::Error> {
         let mut run = |sql: &str| -> Result<Vec<String>, postgres::Error> {
             let row = |message| match message {
                 SimpleQueryMessage::Row(row) => Some(

@@ -1,4 +1,6 @@
+mod cratedb;
 mod database;
+mod folder;
 mod process;
 mod proxy;
 mod server;
@@ -8,7 +10,9 @@ use std::time::{Duration, Instant};
 
 use libtest_mimic::Trial;
 
+pub use cratedb::CrateDb;
 pub use database::{Database, quoted};
+pub use folder::Folder;
 pub use process::{Daemon, Run, predictd};
 pub use proxy::Proxy;
 pub use server::{Server, free_port};
@@ -77,10 +81,7 @@ pub fn on_postgres_with_tls(name: String, test: fn(&Database)) -> Vec<Trial> {
 }
 
 pub fn on_cratedb(name: String, test: fn(&Database)) -> Vec<Trial> {
-    let url = std::env::var("PREDICTD_TEST_CRATEDB_URL").ok().filter(|url| !url.is_empty());
-    trial(name, url.is_some(), move || {
-        test(&Database::cratedb(&url.expect("PREDICTD_TEST_CRATEDB_URL is not set")))
-    })
+    trial(name, CrateDb::is_available(), move || test(&Database::cratedb(&CrateDb::shared())))
 }
 
 pub fn on_both(name: String, test: fn(&Database)) -> Vec<Trial> {

@@ -1,14 +1,11 @@
 //! A PostgreSQL of a test's own. `PREDICTD_TEST_POSTGRES_BIN` names the folder of its programs.
 
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicU16, Ordering};
 
-use nix::unistd::{User, geteuid};
-use tempfile::TempDir;
+use super::Folder;
 
 /// Below the range that the kernel gives to clients, so that none takes it during a restart.
 pub fn free_port() -> u16 {
@@ -40,14 +37,13 @@ pub fn has_tls() -> bool {
 }
 
 pub struct Server {
-    folder: TempDir,
+    folder: Folder,
     pub port: u16,
 }
 
 impl Server {
     pub fn new(encoding: &str) -> Server {
-        let server = Server { folder: tempfile::tempdir_in("/tmp").unwrap(), port: free_port() };
-        server.hand_over(server.folder.path());
+        let server = Server { folder: Folder::new(), port: free_port() };
         server.run(
             "initdb",
             &[
@@ -71,28 +67,13 @@ impl Server {
         server
     }
 
-    /// PostgreSQL and PgBouncer refuse to run as root.
-    fn owner() -> Option<User> {
-        geteuid().is_root().then(|| User::from_name("nobody").unwrap().unwrap())
-    }
-
-    fn hand_over(&self, path: &Path) {
-        Self::owner().inspect(|owner| {
-            std::os::unix::fs::chown(path, Some(owner.uid.as_raw()), None).unwrap()
-        });
-    }
-
     pub fn folder(&self) -> &Path {
         self.folder.path()
     }
 
     /// A file that only the server's user can read.
     pub fn write(&self, name: &str, content: &str) -> PathBuf {
-        let path = self.folder().join(name);
-        std::fs::write(&path, content).unwrap();
-        std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600)).unwrap();
-        self.hand_over(&path);
-        path
+        self.folder.write(name, content)
     }
 
     /// Takes effect at the next start.
@@ -105,10 +86,7 @@ impl Server {
     }
 
     pub fn command(&self, program: &Path) -> Command {
-        let mut command = Command::new(program);
-        command.current_dir(self.folder()).env_clear().env("PATH", "/usr/bin:/bin");
-        Self::owner().map(|owner| command.uid(owner.uid.as_raw()).gid(owner.gid.as_raw()));
-        command
+        self.folder.command(program)
     }
 
     fn run(&self, program: &str, arguments: &[&str]) {
