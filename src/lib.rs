@@ -21,6 +21,7 @@ mod model;
 mod service;
 mod text;
 mod web;
+mod wording;
 
 pub use cli::main as run_command_line;
 pub use model::train::Trainer;

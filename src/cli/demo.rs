@@ -57,7 +57,8 @@ impl Args {
         let mut top = global.overrides(&toml::Table::new())?.top;
         top.retain(|key, _| ["threads", "log_format"].contains(&key));
         top.insert("listen".into(), self.listen.as_deref().unwrap_or("127.0.0.1:0").into());
-        let mut overrides = Overrides { top, ..Overrides::default() };
+        let mut overrides =
+            Overrides { top, ignores_libpq_variables: true, ..Overrides::default() };
         overrides.job.insert("poll_interval".into(), "200ms".into());
         global.start_with(&overrides, false)?.token()?;
 

@@ -13,6 +13,7 @@ use crate::model::evaluation::{Evaluation, Tally};
 use crate::model::train::normalise_label;
 use crate::model::{Classifier, Model};
 use crate::service::load;
+use crate::wording::count;
 
 const LISTED_CONFUSIONS: usize = 15;
 
@@ -58,7 +59,11 @@ impl Args {
         };
         let evaluation = tally.finish();
         output::report(self.json, &evaluation, || describe(&evaluation))?;
-        ensure!(bad == 0, "{bad} records could not be read and were left out; mend them");
+        ensure!(
+            bad == 0,
+            "left out {} that could not be read; mend the file",
+            count(bad, "record")
+        );
         Ok(())
     }
 
@@ -99,7 +104,7 @@ impl Args {
             "{file:?} has no labelled texts; write a label, a tab and the text on each line, or give --label-field"
         );
         if unlabelled > 0 {
-            tracing::warn!("{unlabelled} texts have no label and were left out");
+            tracing::warn!("left out {} without a label", count(unlabelled, "text"));
         }
         Ok((tally, report.bad))
     }
@@ -110,7 +115,7 @@ async fn tally_table(settings: &Settings) -> Result<Tally> {
     let pairs = Tables::open(&settings.connect().await?, layout).await?.pairs().await?;
     if pairs.is_empty() {
         bail!(
-            "no row of {} has a label; give the source a label column or use --fill-labels, then run `predictd predict`",
+            "no row of {} has a label; give the source a label column and run `predictd predict`, or run `predictd predict --fill-labels`",
             layout.output
         );
     }

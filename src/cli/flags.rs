@@ -93,6 +93,7 @@ impl Global {
             job: keys(job_flags)?,
             only_job: self.job.clone(),
             connection,
+            ignores_libpq_variables: false,
         })
     }
 

@@ -8,6 +8,7 @@ use super::output;
 use crate::db::Source;
 use crate::import::input;
 use crate::service::load::{Loader, Report};
+use crate::wording::count;
 
 /// Load exports of tweets into the source table, creating it if it is missing
 #[derive(clap::Args)]
@@ -58,7 +59,8 @@ impl Args {
         );
         ensure!(
             bad == 0,
-            "{bad} bad records were left out; mend them and import again, which adds only what is missing"
+            "left out {}; mend the input and import again, which adds only what is missing",
+            count(bad, "bad record")
         );
         Ok(())
     }
@@ -74,11 +76,10 @@ pub fn check_exist(files: &[PathBuf]) -> Result<()> {
 
 pub fn describe(report: &Report) -> String {
     let rest = [
-        (report.already_there, "already there"),
-        (report.skipped, "notices skipped"),
-        (report.bad, "bad"),
+        (report.already_there, format!("{} already there", report.already_there)),
+        (report.skipped, format!("{} skipped", count(report.skipped, "notice"))),
+        (report.bad, format!("{} bad", report.bad)),
     ];
-    let rest =
-        rest.iter().filter(|part| part.0 > 0).map(|(count, what)| format!(", {count} {what}"));
-    format!("imported {} rows{}", report.imported, rest.collect::<String>())
+    let rest = rest.iter().filter(|(number, _)| *number > 0).map(|(_, words)| format!(", {words}"));
+    format!("imported {}{}", count(report.imported, "row"), rest.collect::<String>())
 }

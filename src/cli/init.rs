@@ -34,13 +34,21 @@ impl Args {
             return self.print(&settings).await;
         }
         let db = settings.connect().await?;
-        schema::migrate(&db).await?;
         for_each_job(&settings.jobs, async |job| {
             let layout = &job.layout;
             if self.remove_trigger {
-                trigger::remove(&db, job.name()).await?;
+                trigger::remove(&db, layout).await?;
                 return output::say(format!("{} has no trigger of ours", layout.source));
             }
+            if self.trigger && trigger::has_tables_of_another_role(&db, layout).await? {
+                trigger::install(&Source::open(&db, layout).await?).await?;
+                return output::say(format!(
+                    "{} has the trigger; predictd's tables are another role's, and stay as they are",
+                    layout.source
+                ));
+            }
+            schema::restore(&db).await?;
+            schema::migrate(&db).await?;
             if !self.trigger && !Source::exists(&db, layout).await? {
                 return output::say(format!(
                     "our tables are ready; {} follows once {} exists (see `predictd import`)",
@@ -50,8 +58,7 @@ impl Args {
             let tables = Tables::prepare(&db, layout).await?;
             schema::create_views(&tables).await?;
             if self.trigger {
-                trigger::apply(&db, trigger::install_statements(&tables.source, true).await?)
-                    .await?;
+                trigger::install(&tables.source).await?;
             }
             for axis in tables.source.axes() {
                 tables
@@ -80,13 +87,18 @@ impl Args {
                 )
             }
         };
-        let mut statements = schema::migration_statements(
-            db.dialect(),
-            if connected { schema::version(&db).await? } else { 0 },
-        );
+        let (mut statements, mut version) = (Vec::new(), 0);
+        if connected {
+            statements.extend(
+                schema::setting_for_our_schema(&db).await?.map(|setting| format!("set {setting}")),
+            );
+            statements.extend(schema::restoring_statements(&db).await?);
+            version = schema::version(&db).await?;
+        }
+        statements.extend(schema::migration_statements(db.dialect(), version));
         for job in &settings.jobs {
             if self.remove_trigger {
-                statements.extend(trigger::removal_statements(job.name()));
+                statements.extend(trigger::removal_statements(&db, &job.layout, connected).await?);
                 continue;
             }
             let tables = schema::planned(&db, &job.layout, connected).await?;

@@ -11,6 +11,7 @@ use crate::config::Teacher;
 use crate::db::registry::BUNDLED;
 use crate::service::learn::{Report, Training};
 use crate::service::predict::Scope;
+use crate::wording::count;
 
 /// Train a model from the table, store it, and activate it if it is no worse than the active one
 #[derive(clap::Args)]
@@ -134,8 +135,9 @@ pub fn describe(report: &Report) -> String {
     });
     let score = match report.score {
         Some(score) => format!(
-            "held-out {metric} {} on {held_out_rows} rows{}",
+            "held-out {metric} {} on {}{}",
             percent(score),
+            count(held_out_rows, "row"),
             previous.unwrap_or_default()
         ),
         None => "no row was held out, so there is no score".into(),
@@ -148,9 +150,12 @@ pub fn describe(report: &Report) -> String {
         ),
     };
     format!(
-        "{job}: read {rows_read} rows, with {labels} labels from {source}\n\
-         trained on {training_rows} different texts; left out {too_short} short and {doubtful} doubtful ones\n\n\
+        "{job}: read {}, with {} from {source}\n\
+         trained on {}; left out {too_short} short and {doubtful} doubtful ones\n\n\
          {grid}\n\n{score}\nstored version {version} ({:.1} MB, {:.1} s) {verdict}",
+        count(rows_read, "row"),
+        count(labels, "label"),
+        count(training_rows, "different text"),
         report.bytes as f64 / 1e6,
         report.seconds
     )

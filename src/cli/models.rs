@@ -13,6 +13,7 @@ use crate::db::registry::{self, BUNDLED, NewVersion, Version};
 use crate::db::{Db, schema};
 use crate::model::BUNDLED_BYTES;
 use crate::service::predictor::{Predictor, check_kind};
+use crate::wording::count;
 
 /// List, activate, move and delete stored models
 #[derive(clap::Args)]
@@ -165,7 +166,7 @@ impl Args {
                     registry::prune(&db, name, keep, port).await?
                 };
                 output::report(self.json, &json!({ "deleted": pruned }), || {
-                    format!("deleted {} versions", pruned.len())
+                    format!("deleted {}", count(pruned.len(), "version"))
                 })
             }
             Action::Build(_) | Action::Credits => Ok(()),

@@ -8,6 +8,7 @@ use crate::config::{Job, Settings};
 use crate::db::Db;
 use crate::service::monitor::Monitor;
 use crate::service::predict::{self, Report, Scope};
+use crate::wording::count;
 
 /// Answer all pending rows, then exit
 #[derive(clap::Args)]
@@ -74,12 +75,15 @@ pub async fn predict(
     };
     let deleted = if *deleted > 0 { format!(", and deleted {deleted}") } else { String::new() };
     output::report(json, &report, || {
-        format!("{job}: predicted {predicted} rows in {seconds:.1} s with {model}{deleted}")
+        format!(
+            "{job}: predicted {} in {seconds:.1} s with {model}{deleted}",
+            count(predicted, "row")
+        )
     })?;
     match failed.latest.first() {
         Some(last) => bail!(
-            "{} rows cannot be written, the last because: {}; see the view predictd_failures, mend the cause, and run `predictd retry`",
-            failed.rows,
+            "{} cannot be written, the last because: {}; see the view predictd_failures, mend the cause, and run `predictd retry`",
+            count(failed.rows, "row"),
             last.error
         ),
         None => Ok(()),

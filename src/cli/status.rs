@@ -5,6 +5,7 @@ use super::output::{self, percent, printable, table};
 use super::{for_each_job, models};
 use crate::db::{Tables, schema};
 use crate::service::status::{self, Status};
+use crate::wording::count;
 
 /// Show models, workers, backlog and failures; exits 1 if something needs attention
 #[derive(clap::Args)]
@@ -26,8 +27,12 @@ impl Args {
         let db = settings.connect().await?;
         schema::require(&db).await?;
         for_each_job(&settings.jobs, async |job| {
-            let status =
-                status::read(&Tables::open(&db, &job.layout).await?, self.require_worker).await?;
+            let tables = Tables::open(&db, &job.layout).await?;
+            tables.catch_up().await?;
+            let status = status::read(&tables, job, self.require_worker).await?;
+            for warning in &status.warnings {
+                tracing::warn!("{warning}");
+            }
             output::report(self.json, &status, || describe(&status))?;
             ensure!(status.healthy, "{}", status.problems.join(". Also, "));
             Ok(())
@@ -48,9 +53,9 @@ fn describe(status: &Status) -> String {
     let accuracy = match recent.rows {
         0 => "no labelled rows".into(),
         rows => format!(
-            "{} of {rows} labelled among the {} highest ids",
+            "{} of {rows} labelled among the {}",
             percent(recent.accuracy),
-            sample.len()
+            count(sample.len(), "highest id")
         ),
     };
     let facts = [
@@ -69,7 +74,11 @@ fn describe(status: &Status) -> String {
         ("trigger", if status.trigger { "on" } else { "off" }.into()),
         (
             "backlog",
-            format!("{} pending among the {} highest ids", backlog.pending, backlog.checked),
+            format!(
+                "{} pending among the {}",
+                backlog.pending,
+                count(backlog.checked, "highest id")
+            ),
         ),
         ("failures", format!("{}, of which {} given up", failures.rows, failures.given_up)),
         ("accuracy", accuracy),

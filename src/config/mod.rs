@@ -39,12 +39,15 @@ pub struct Overrides {
     pub only_job: Option<String>,
     /// Parts of the connection that beat those of the URL.
     pub connection: Vec<(&'static str, String)>,
+    /// `connection` is complete, and the user's `PG*` variables must not lead elsewhere.
+    pub ignores_libpq_variables: bool,
 }
 
 #[derive(Clone)]
 pub struct Settings {
     /// Checked only by the commands that connect, so that `detect` works whatever `PG*` holds.
     connection: Params,
+    ignores_libpq_variables: bool,
     password_file: Option<PathBuf>,
     token_file: Option<PathBuf>,
     pub http_port: Option<u16>,
@@ -98,9 +101,9 @@ impl Settings {
         }
         let mut connection = Params::parse(file.database_url.as_deref().unwrap_or(""))?;
         overrides.connection.iter().for_each(|(key, value)| connection.set(key, value));
-        connection.fill_from(|name| std::env::var(name).ok());
         Ok(Settings {
             connection,
+            ignores_libpq_variables: overrides.ignores_libpq_variables,
             password_file: file.password_file.or_else(|| credential("password")),
             token_file: file.token_file.or_else(|| credential("token")),
             http_port: file.http_port,
@@ -131,6 +134,9 @@ impl Settings {
 
     pub fn connector(&self) -> Result<Connector, Invalid> {
         let mut params = self.connection.clone();
+        if !self.ignores_libpq_variables {
+            params.fill_from(&|name| std::env::var(name).ok()).map_err(Invalid)?;
+        }
         if let Some(file) = &self.password_file {
             params.set("password", secret(file)?);
         }

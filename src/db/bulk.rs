@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering;
 use bytes::{BufMut, BytesMut};
 
 use super::catalog::Family;
+use super::dates::DateForm;
 use super::tables::OUTPUT_COLUMNS;
-use super::{Answer, Dialect, Result, Tables};
+use super::{Answer, Dialect, Fault, Result, Tables};
 
 /// A smaller batch is not worth the error that a lost race leaves in the server's log.
 const MIN_ROWS: usize = 1000;
@@ -26,11 +27,10 @@ impl Tables {
     /// Nothing for a column whose type needs a cast, which `COPY` does not do.
     fn encoder(&self, name: &str) -> Option<Encoder> {
         let column = self.output.column(name)?;
-        let source_time = self
-            .source
-            .created_at
-            .as_ref()
-            .map_or("timestamp with time zone", |time| time.wide_type());
+        let source_time = match self.source.created_at.as_ref().map(|dates| dates.form) {
+            Some(DateForm::Zoneless) => "timestamp without time zone",
+            _ => "timestamp with time zone",
+        };
         Some(match (name, column.family(), &column.sql_type[..]) {
             ("id", Family::Text, _) => |answer, _, out| put(out, Some(&answer.row.id)),
             ("id", _, "bigint") => {
@@ -84,14 +84,16 @@ impl Tables {
     pub(super) async fn copy(&self, answers: &[Answer], version: i32) -> Result<Option<u64>> {
         let is_worth_it = self.db().dialect == Dialect::Postgres
             && answers.len() >= MIN_ROWS
-            && answers.iter().all(|answer| answer.row.is_new)
+            && answers
+                .iter()
+                .all(|answer| answer.row.is_new && self.source.keys.is_verbatim(&answer.row.id))
             && !self.copy_failed.load(Ordering::Relaxed);
         let Some((statement, data)) = is_worth_it.then(|| self.encode(answers, version)).flatten()
         else {
             return Ok(None);
         };
         match self.db().copy_in(&statement, data.freeze()).await {
-            Err(error) if error.may_lie_with_rows() || !error.is_passing() => {
+            Err(error) if error.fault != Fault::Unavailable => {
                 self.copy_failed.store(true, Ordering::Relaxed);
                 Ok(None)
             }

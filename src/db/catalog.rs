@@ -1,6 +1,7 @@
 //! What tables and columns there are.
 
 use super::client::param;
+use super::names::quote;
 use super::{Db, Dialect, Result, TableName};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +17,8 @@ pub enum Family {
 #[derive(Clone, Debug)]
 pub struct Column {
     pub name: String,
+    /// SQL that leads from the column to a value inside it; empty for the column itself.
+    pub path: String,
     /// As the server spells it, fit for a cast.
     pub sql_type: String,
     /// ` collate "name"` where the type has one.
@@ -27,6 +30,31 @@ pub struct Column {
 }
 
 impl Column {
+    pub fn new(name: &str, sql_type: &str) -> Column {
+        Column {
+            name: name.into(),
+            path: String::new(),
+            sql_type: sql_type.into(),
+            collation: String::new(),
+            nullable: true,
+            has_default: false,
+            unique: false,
+        }
+    }
+
+    pub fn sql(&self) -> String {
+        self.reached_through(quote(&self.name))
+    }
+
+    /// On the row that a statement calls `row`.
+    pub fn sql_on(&self, row: &str) -> String {
+        self.reached_through(format!("{row}.{}", quote(&self.name)))
+    }
+
+    fn reached_through(&self, column: String) -> String {
+        if self.path.is_empty() { column } else { format!("({column}{})", self.path) }
+    }
+
     pub fn family(&self) -> Family {
         match &self.sql_type[..] {
             "text" | "character varying" | "character" | "bpchar" | "citext" | "string" => {
@@ -56,9 +84,15 @@ impl Column {
 pub struct Table {
     pub is_view: bool,
     pub columns: Vec<Column>,
+    /// The keys of CrateDB's objects, named like `payload['text']`.
+    pub nested: Vec<Column>,
 }
 
 impl Table {
+    pub fn with(columns: Vec<Column>) -> Table {
+        Table { is_view: false, columns, nested: Vec::new() }
+    }
+
     pub fn column(&self, name: &str) -> Option<&Column> {
         self.columns.iter().find(|column| column.name == name)
     }
@@ -81,7 +115,7 @@ statements! {
         select column_name, data_type, '', is_nullable::text in ('true', 'YES'),
             column_default is not null or generation_expression is not null, false, false
         from information_schema.columns
-        where table_schema = coalesce($1, current_schema()) and table_name = $2 and column_name not like '%[%'
+        where table_schema = coalesce($1, current_schema()) and table_name = $2
         order by ordinal_position";
     CRATEDB_VIEW = "
         select table_name from information_schema.views
@@ -111,7 +145,8 @@ pub async fn describe(db: &Db, table: &TableName) -> Result<Option<Table>> {
     let column = |row: &tokio_postgres::Row| -> Result<Column> {
         let name: String = row.try_get(0)?;
         Ok(Column {
-            sql_type: row.try_get(1)?,
+            path: String::new(),
+            sql_type: without_needless_quotes(row.try_get(1)?).into(),
             collation: row.try_get(2)?,
             nullable: row.try_get(3)?,
             has_default: row.try_get(4)?,
@@ -119,19 +154,30 @@ pub async fn describe(db: &Db, table: &TableName) -> Result<Option<Table>> {
             name,
         })
     };
-    Ok(Some(Table {
-        is_view: is_view || first.try_get(6)?,
-        columns: rows.iter().map(column).collect::<Result<_>>()?,
-    }))
+    let mut columns = rows.iter().map(column).collect::<Result<Vec<_>>>()?;
+    let is_nested =
+        |column: &mut Column| db.dialect == Dialect::CrateDb && column.name.contains('[');
+    let nested = columns.extract_if(.., is_nested).collect();
+    Ok(Some(Table { is_view: is_view || first.try_get(6)?, columns, nested }))
+}
+
+/// The setting `quote_all_identifiers` spells a type `"text"`.
+fn without_needless_quotes(sql_type: &str) -> &str {
+    let bare = sql_type.trim_matches('"');
+    if ["text", "citext", "uuid", "date", "json", "jsonb"].contains(&bare) {
+        bare
+    } else {
+        sql_type
+    }
 }
 
 /// Whether rows can be read in the order of a column without sorting them all. Asking the
 /// planner covers views and partitioned tables too. CrateDB indexes every column.
-pub async fn is_indexed(db: &Db, table: &TableName, column: &str) -> Result<bool> {
+pub async fn is_indexed(db: &Db, table: &TableName, column: &Column) -> Result<bool> {
     if db.dialect == Dialect::CrateDb {
         return Ok(true);
     }
-    let (table, column) = (table.quoted(), super::names::quote(column));
+    let (table, column) = (table.quoted(), column.sql());
     let explain = format!(
         "set local enable_seqscan = off; set local enable_sort = off; set local jit = off;
          explain (costs off) select {column} from {table} order by {column} limit 1"

@@ -6,14 +6,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use deadpool_postgres::{Manager, ManagerConfig, Object, Pool, PoolError, Runtime};
 use futures_util::{SinkExt, TryStreamExt};
+use tokio::sync::Semaphore;
 use tokio_postgres::types::{FromSqlOwned, ToSql, Type};
 use tokio_postgres::{Row, SimpleQueryMessage};
 
+use super::pool::Pool;
 use super::{Connector, Dialect, Error, Fault, Result};
 
-const POOL_SIZE: usize = 6;
+const CONNECTIONS_PER_JOB: usize = 6;
 
 pub(super) type Param<'a> = (&'a (dyn ToSql + Sync), Type);
 
@@ -61,55 +62,34 @@ impl Placeholders {
 /// A pool of connections to one database. Clones share it.
 #[derive(Clone)]
 pub struct Db {
-    pool: Pool,
-    pub(super) connector: Arc<Connector>,
+    pool: Arc<Pool>,
+    /// Bounds how much of the pool this handle and its clones use.
+    allowance: Arc<Semaphore>,
     pub(super) dialect: Dialect,
     pub(super) timeout: Duration,
 }
 
-/// A connection that goes back to the pool only if its statement came to an end.
-struct Lease {
-    connection: Option<Object>,
-    connector: Arc<Connector>,
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        let Some(connection) = self.connection.take().map(Object::take) else { return };
-        // Closing the socket does not stop a statement that is waiting for a lock.
-        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            let (token, tls, timeout) = (
-                connection.cancel_token(),
-                self.connector.tls.connector.clone(),
-                self.connector.timeout,
-            );
-            runtime
-                .spawn(async move { tokio::time::timeout(timeout, token.cancel_query(tls)).await });
-        }
-    }
-}
-
 impl Db {
     /// A pool that has not connected yet.
-    pub(super) fn new(connector: Connector, dialect: Dialect, timeout: Duration) -> Result<Db> {
-        let manager = Manager::from_connect(
-            tokio_postgres::Config::new(),
-            connector.clone(),
-            ManagerConfig::default(),
-        );
-        let builder = Pool::builder(manager).max_size(POOL_SIZE).runtime(Runtime::Tokio1);
-        let pool = builder.create_timeout(Some(connector.longest_wait())).build();
-        let pool = pool.map_err(|error| Error::setup(error.to_string()))?;
-        Ok(Db { pool, connector: Arc::new(connector), dialect, timeout })
+    pub(super) fn new(connector: Connector, dialect: Dialect, timeout: Duration) -> Db {
+        let pool = Arc::new(Pool::new(connector));
+        Db { allowance: enlarge(&pool), pool, dialect, timeout }
+    }
+
+    /// The same database with connections of its own, so that one job cannot starve another.
+    /// Where the server allows too few for that, the jobs take turns.
+    pub fn separate(&self) -> Db {
+        Db { allowance: enlarge(&self.pool), ..self.clone() }
+    }
+
+    pub(super) fn connector(&self) -> &Connector {
+        &self.pool.connector
     }
 
     /// For writing statements without a server.
     pub fn offline(dialect: Dialect) -> Result<Db> {
-        Db::new(
-            Connector::new(super::Params::default()).map_err(Error::setup)?,
-            dialect,
-            Duration::ZERO,
-        )
+        let connector = Connector::new(super::Params::default()).map_err(Error::setup)?;
+        Ok(Db::new(connector, dialect, Duration::ZERO))
     }
 
     /// The same pool with time enough to read a whole table, for a person who is waiting.
@@ -123,33 +103,30 @@ impl Db {
             &tokio_postgres::Client,
         ) -> std::result::Result<T, tokio_postgres::Error>,
     ) -> Result<T> {
-        let connection = self.pool.get().await.map_err(|error| match error {
-            PoolError::Backend(error) => Error::connecting(&error, &self.connector.target()),
-            _ => self.connector.silence(),
-        })?;
-        let mut lease = Lease { connection: None, connector: self.connector.clone() };
-        let running = statement(lease.connection.insert(connection));
-        let result = match tokio::time::timeout(self.timeout, running).await {
-            Ok(result) => {
-                drop(lease.connection.take());
-                result.map_err(Error::from)
-            }
-            Err(_) => {
-                let timeout = humantime::format_duration(self.timeout);
-                let message = format!(
-                    "the database gave no answer in {timeout}; look for locks, or raise statement_timeout"
-                );
-                Err(Error::new(Fault::Unavailable, message))
-            }
+        let _allowed = self.allowance.acquire().await;
+        let lease = self.pool.lease().await?;
+        let Ok(outcome) = tokio::time::timeout(self.timeout, statement(lease.client())).await
+        else {
+            self.pool.close_idle();
+            let timeout = humantime::format_duration(self.timeout);
+            let message = format!(
+                "the database gave no answer in {timeout}; look for locks, or raise statement_timeout"
+            );
+            return Err(Error::new(Fault::Unavailable, message));
         };
-        // The idle ones lead to the same dead or demoted server.
-        if result
-            .as_ref()
-            .is_err_and(|error| matches!(error.fault, Fault::Unavailable | Fault::ReadOnly))
-        {
-            self.pool.retain(|_, _| false);
+        let outcome = outcome.map_err(Error::from);
+        match &outcome {
+            // The idle ones lead to the same dead or demoted server.
+            Err(error) if matches!(error.fault, Fault::Unavailable | Fault::ReadOnly) => {
+                lease.close();
+                self.pool.close_idle();
+            }
+            // The driver returns at an error, and CrateDB ends that exchange some time later: so
+            // late that its last message can land among the replies to the next statement.
+            Err(_) if self.dialect == Dialect::CrateDb => lease.close(),
+            _ => lease.give_back(),
         }
-        result
+        outcome
     }
 
     pub(super) async fn query(&self, sql: &str, params: &[Param<'_>]) -> Result<Vec<Row>> {
@@ -212,6 +189,31 @@ impl Db {
         .await
     }
 
+    /// Runs a statement in a transaction that is rolled back, and returns how many rows it would
+    /// have changed. `preparation` goes first, unless it fails. For PostgreSQL only.
+    pub(super) async fn rehearse(
+        &self,
+        preparation: Option<(&str, &[Param<'_>])>,
+        (sql, params): (&str, &[Param<'_>]),
+    ) -> Result<u64> {
+        self.run(async |client| {
+            let rehearsal = async {
+                client.batch_execute("begin; savepoint unprepared").await?;
+                if let Some((sql, params)) = preparation
+                    && client.execute_typed(sql, params).await.is_err()
+                {
+                    client.batch_execute("rollback to unprepared").await?;
+                }
+                let changed = client.execute_typed(sql, params).await?;
+                client.batch_execute("set constraints all immediate").await.map(|()| changed)
+            };
+            let changed = rehearsal.await;
+            client.batch_execute("rollback").await?;
+            changed
+        })
+        .await
+    }
+
     /// Runs statements without parameters, as one transaction on PostgreSQL, and returns the first
     /// column of all their rows.
     pub(super) async fn script(&self, sql: &str) -> Result<Vec<String>> {
@@ -237,6 +239,11 @@ impl Db {
         self.refresh(table).await?;
         Ok(changed)
     }
+}
+
+fn enlarge(pool: &Pool) -> Arc<Semaphore> {
+    pool.add_places(CONNECTIONS_PER_JOB);
+    Arc::new(Semaphore::new(CONNECTIONS_PER_JOB))
 }
 
 pub(super) fn refresh_statement(table: &str) -> String {

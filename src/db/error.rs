@@ -1,35 +1,37 @@
-//! Database errors, sorted by what can be done about them.
+//! Database errors, sorted by whether waiting may mend them. Whose fault one is, a row's or the
+//! table's, no code can tell; `service/blame.rs` finds that out.
 
 use std::error::Error as _;
+use std::fmt;
 
-/// What a caller should do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
-    /// The server is away or overloaded: wait and try again.
+    /// The server is away, overloaded or blocked: wait and try again.
     Unavailable,
     /// The server is a standby, which a failover may change.
     ReadOnly,
-    /// The statement lost to another session: try again, perhaps with fewer rows.
+    /// The statement lost to another session: try again.
     Contended,
-    /// A key is there already.
-    Duplicate,
-    /// The server refuses these values, and will again.
-    Refused,
-    /// A person must act: the login, a table, a column or a privilege.
-    Setup,
+    /// It will fail again until a person acts.
+    Lasting,
 }
 
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{message}")]
+#[derive(Clone, Debug)]
 pub struct Error {
     pub fault: Fault,
-    message: String,
+    cause: String,
+    /// What usually helps, where the cause does not say. It presumes that no row is to blame.
+    cure: &'static str,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+const GRANT: &str =
+    "grant the privileges in docs/operations.md, or have a DBA run `predictd init --print`";
+const UNBLOCK: &str = "lift the table's block, or open it";
+
 /// CrateDB gives nearly every error the code XX000; these words mark the passing ones.
-const PASSING_ON_CRATEDB: [&str; 14] = [
+const PASSING_ON_CRATEDB: [&str; 13] = [
     "shard",
     "node",
     "master",
@@ -38,7 +40,6 @@ const PASSING_ON_CRATEDB: [&str; 14] = [
     "too large",
     "rejected",
     "killed",
-    "blocked",
     "unavailable",
     "timeout",
     "timed out",
@@ -48,20 +49,29 @@ const PASSING_ON_CRATEDB: [&str; 14] = [
 
 impl Error {
     pub fn new(fault: Fault, message: impl Into<String>) -> Error {
-        Error { fault, message: message.into() }
+        Error { fault, cause: message.into(), cure: "" }
     }
 
     pub fn setup(message: impl Into<String>) -> Error {
-        Error::new(Fault::Setup, message)
+        Error::new(Fault::Lasting, message)
     }
 
     pub fn is_passing(&self) -> bool {
-        matches!(self.fault, Fault::Unavailable | Fault::ReadOnly | Fault::Contended)
+        self.fault != Fault::Lasting
     }
 
-    /// Whether other rows might fare better.
-    pub fn may_lie_with_rows(&self) -> bool {
-        matches!(self.fault, Fault::Contended | Fault::Duplicate | Fault::Refused)
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+
+    /// Says what failed, unless it is the whole server that is away.
+    pub fn during(self, what: &str) -> Error {
+        match self.fault {
+            Fault::Unavailable | Fault::ReadOnly => self,
+            Fault::Contended | Fault::Lasting => {
+                Error { cause: format!("{what}: {}", self.cause), ..self }
+            }
+        }
     }
 
     /// For an error while logging in to `target`.
@@ -69,24 +79,35 @@ impl Error {
         let cause = cause(error);
         let code = error.code().map_or("", |code| code.code());
         let says = |words: &[&str]| words.iter().any(|word| cause.contains(word));
-        let (fault, cure) = if code.starts_with("28") || says(&["password", "authentication"]) {
+        let (fault, cure) = if code == "53300" {
+            (Fault::Unavailable, "raise the connection limit, or stop another client")
+        } else if code.starts_with("28") || says(&["password", "authentication"]) {
             let cure = "check the user, and the password in the URL, PGPASSWORD, ~/.pgpass or --password-file";
-            (Fault::Setup, cure)
+            (Fault::Lasting, cure)
         } else if code == "3D000" || says(&["no such database"]) {
-            (Fault::Setup, "create it, or name another in the URL")
+            (Fault::Lasting, "create it, or name another in the URL")
         } else if code == "42501" {
-            (Fault::Setup, "grant CONNECT on the database to this user")
-        } else if says(&["certificate", "does not support TLS"]) {
-            (Fault::Setup, "check sslmode, sslrootcert and the host name")
+            (Fault::Lasting, "grant CONNECT on the database to this user")
+        } else if says(&["certificate", "does not support TLS", "ProtocolVersion"]) {
+            (Fault::Lasting, "check sslmode, sslrootcert and the host name")
         } else {
             (
                 Fault::Unavailable,
                 "check that the server is running, and --database-url or DATABASE_URL",
             )
         };
-        Error::new(fault, format!("cannot connect to {target}: {cause}; {cure}"))
+        Error { fault, cause: format!("cannot connect to {target}: {cause}"), cure }
     }
 }
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let separator = if self.cure.is_empty() { "" } else { "; " };
+        write!(f, "{}{separator}{}", self.cause, self.cure)
+    }
+}
+
+impl std::error::Error for Error {}
 
 impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Error {
@@ -96,38 +117,46 @@ impl From<tokio_postgres::Error> for Error {
                 || error.source().is_some_and(|source| source.is::<std::io::Error>());
             return match broken {
                 true => Error::new(Fault::Unavailable, format!("the connection was lost: {cause}")),
-                false => Error::setup(format!("{cause}; check the types of the tables' columns")),
+                false => Error {
+                    fault: Fault::Lasting,
+                    cause,
+                    cure: "check the types of the tables' columns",
+                },
             };
         };
-        let lower = cause.to_lowercase();
-        let denied =
-            "grant the privileges in docs/operations.md, or have a DBA run `predictd init --print`";
         let (fault, cure) = match (code, code.get(..2).unwrap_or("")) {
             ("25006", _) => (Fault::ReadOnly, "connect to the primary, not a standby"),
             ("55P03" | "57014", _) | (_, "40") => (Fault::Contended, ""),
             (_, "08" | "53" | "57" | "58") => (Fault::Unavailable, ""),
-            ("23505", _) => (Fault::Duplicate, ""),
-            ("42501", _) if lower.contains("row-level security") => (Fault::Refused, ""),
-            ("42501", _) => (Fault::Setup, denied),
+            ("42501", _) => (Fault::Lasting, GRANT),
             ("42P01" | "42703" | "3F000", _) => (
-                Fault::Setup,
+                Fault::Lasting,
                 "check the job's tables, columns and filter, and run `predictd init`",
             ),
-            (_, "42" | "28" | "0A") => (Fault::Setup, ""),
-            ("XX000", _) if lower.contains("privilege") => (Fault::Setup, denied),
-            ("XX000", _) if is_passing_on_cratedb(&lower) => (Fault::Unavailable, ""),
-            _ => (Fault::Refused, ""),
+            ("XX000", _) => judge_by_words(&cause),
+            _ => (Fault::Lasting, ""),
         };
-        Error::new(fault, if cure.is_empty() { cause } else { format!("{cause}; {cure}") })
+        Error { fault, cause, cure }
     }
 }
 
-/// Refusals quote the row, whose text may hold any word, so they are ruled out first.
-fn is_passing_on_cratedb(message: &str) -> bool {
-    let refusals =
-        ["failed constraint", "must not be null", "cannot cast", "too long", "immense term"];
-    !refusals.iter().any(|refusal| message.contains(refusal))
-        && PASSING_ON_CRATEDB.iter().any(|word| message.contains(word))
+fn judge_by_words(message: &str) -> (Fault, &'static str) {
+    let message = message.to_lowercase();
+    // A refusal goes on to quote the row, whose text may hold any word.
+    let quotes =
+        [" for values", " check (", "cannot cast", "must not be null", "too long", "immense term"];
+    let own_words = &message
+        [..quotes.iter().filter_map(|start| message.find(start)).min().unwrap_or(message.len())];
+    let says = |words: &[&str]| words.iter().any(|word| own_words.contains(word));
+    if own_words.starts_with("missing ") && says(&["privilege"]) {
+        (Fault::Lasting, GRANT)
+    } else if says(&["blocked by", "doesn't support or allow"]) {
+        (Fault::Unavailable, UNBLOCK)
+    } else if !own_words.starts_with("failed constraint") && says(&PASSING_ON_CRATEDB) {
+        (Fault::Unavailable, "")
+    } else {
+        (Fault::Lasting, "")
+    }
 }
 
 /// The server's own words, without the detail, which can quote a whole row.
@@ -137,5 +166,5 @@ fn cause(error: &tokio_postgres::Error) -> String {
         (None, Some(source)) => source.to_string(),
         (None, None) => error.to_string(),
     };
-    crate::text::cut(&whole, 500).replace(char::is_control, " ")
+    whole[..whole.floor_char_boundary(500)].trim_end_matches(';').replace(char::is_control, " ")
 }

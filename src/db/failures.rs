@@ -50,15 +50,17 @@ fn hashes(ids: &[&str]) -> Vec<String> {
     ids.iter().map(|id| hash(id)).collect()
 }
 
+pub struct Attempt<'a> {
+    pub id: &'a str,
+    /// Of the row's content, so that an edit shows.
+    pub fingerprint: &'a str,
+    pub error: &'a str,
+    pub max_attempts: u32,
+}
+
 /// Counts an attempt and sets the next, each twice as far off.
-pub async fn record(
-    db: &Db,
-    job: &str,
-    id: &str,
-    content_hash: &str,
-    error: &str,
-    max_attempts: u32,
-) -> Result<()> {
+pub async fn record(db: &Db, job: &str, attempt: Attempt<'_>) -> Result<()> {
+    let Attempt { id, fingerprint, error, max_attempts } = attempt;
     let id_hash = hash(id);
     let attempts = db
         .value::<i32>(ATTEMPTS, &[param(&job), param(&id_hash)])
@@ -71,7 +73,7 @@ pub async fn record(
         param(&job),
         param(&id_hash),
         param(&id),
-        param(&content_hash),
+        param(&fingerprint),
         param(&error),
         param(&attempts),
         param(&delay),

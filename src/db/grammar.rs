@@ -16,13 +16,19 @@ async fn collect_cratedb_statements() {
 
     let fixed = [
         STATEMENTS,
+        blob_table::STATEMENTS,
         blobs::STATEMENTS,
         catalog::STATEMENTS,
         failures::STATEMENTS,
         progress::STATEMENTS,
     ];
-    let more =
-        [registry::STATEMENTS, schema::STATEMENTS, trainings::STATEMENTS, workers::STATEMENTS];
+    let more = [
+        registry::STATEMENTS,
+        visibility::STATEMENTS,
+        schema::STATEMENTS,
+        trainings::STATEMENTS,
+        workers::STATEMENTS,
+    ];
     let mut all: Vec<String> =
         [fixed.concat(), more.concat()].concat().into_iter().map(String::from).collect();
     all.extend(schema::migration_statements(db.dialect, 0));
@@ -41,7 +47,17 @@ async fn collect_cratedb_statements() {
         tables.pairs_statement(),
         tables.success_rate_statement(),
     ]);
-    all.extend([Feed::Arrays, Feed::OneRow].map(|feed| tables.insert_statement(feed, 1, true).0));
+    all.extend([Feed::Arrays, Feed::OneRow].map(|feed| {
+        format!(
+            "{} {}",
+            tables.insert_statement(feed, 1, LockWait::Brief).0,
+            tables.conflict_clause()
+        )
+    }));
+    all.extend([
+        tables.shared_ids_statement(),
+        tables.draw_statement("tweets", "id", "true", "desc"),
+    ]);
     let mut wanted = Wanted::new(Share::of(1, 3), 1, None);
     wanted.after_id = Some("1".into());
     for (either, axis) in [(false, Axis::Id), (true, Axis::CreatedAt)] {
@@ -51,9 +67,12 @@ async fn collect_cratedb_statements() {
             source.value_statement(&span, 1, true),
             source.value_statement(&span, 1, false),
         ]);
-        all.extend([source.ingest_statement(either).0, source.ids_statement(&span, wanted.share)]);
-        for selection in [Selection::Span(span), Selection::Ids(Vec::new())] {
-            all.push(source.rows_statement(&source.matching(&selection, &wanted).sql(), 1));
+        all.push(source.ingest_statement(either).0);
+        for selection in
+            [Selection::Span(span), Selection::Ids(Vec::new()), Selection::Chosen(Vec::new())]
+        {
+            all.push(source.ids_statement(&selection, &wanted).0);
+            all.push(source.rows_statement(&source.matching(&selection, &wanted).0, 1));
         }
     }
 

@@ -1,11 +1,14 @@
 //! Inserts imported tweets into the source table.
 
+use std::collections::HashSet;
+
 use tokio_postgres::types::Type;
 
 use super::catalog::{Column, Family};
 use super::client::{Param, Placeholders, param};
+use super::dates::DateForm;
 use super::names::quote;
-use super::{Db, Dialect, Error, Fault, Instant, Layout, Result, Source, schema};
+use super::{Db, Dialect, Error, Instant, Layout, Result, Source, schema};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tweet {
@@ -22,15 +25,32 @@ impl Source {
         if !Source::exists(db, layout).await? {
             schema::apply(db, &schema::source_statements(db.dialect, layout)).await?;
         }
-        Source::open(db, layout).await
+        let source = Source::open(db, layout).await?;
+        if source.has_system_ids
+            || source.imported_columns().into_iter().flatten().any(|column| !column.path.is_empty())
+        {
+            return Err(Error::setup(
+                "import fills only plain columns, and neither _id nor a key inside a column; name others",
+            ));
+        }
+        Ok(source)
+    }
+
+    /// The id, the date, the text and the label.
+    fn imported_columns(&self) -> [Option<&Column>; 4] {
+        [
+            Some(&self.id),
+            self.created_at.as_ref().map(|dates| &dates.column),
+            Some(&self.text),
+            self.label.as_ref(),
+        ]
     }
 
     /// With `one_row`, the form for which CrateDB gives its reason to refuse.
     pub(super) fn ingest_statement(&self, one_row: bool) -> (String, Placeholders) {
         const FIELDS: [&str; 4] = ["id", "created_at", "text", "label"];
         let mut used = Placeholders::default();
-        let columns =
-            [Some(&self.id), self.created_at.as_ref(), Some(&self.text), self.label.as_ref()];
+        let columns = self.imported_columns();
         let mut assign = |(index, column): (usize, Option<&Column>)| {
             let (column, field) = (column?, FIELDS[index]);
             let mut value = if one_row { used.of(index) } else { format!("v.{field}") };
@@ -39,9 +59,18 @@ impl Source {
             } else if !column.nullable {
                 value = format!("coalesce({value}, now())");
             }
-            if column.family() == Family::Timestamp && self.db.dialect == Dialect::Postgres {
-                value += " at time zone 'UTC'";
-            }
+            let form =
+                self.created_at.as_ref().filter(|_| field == "created_at").map(|dates| dates.form);
+            value = match (form, self.db.dialect) {
+                (Some(DateForm::Zoneless), Dialect::Postgres) => {
+                    format!("{value} at time zone 'UTC'")
+                }
+                (Some(DateForm::Epoch), _) => {
+                    let per_second = if column.sql_type == "bigint" { 1000 } else { 1 };
+                    format!("round(extract(epoch from {value}) * {per_second})")
+                }
+                _ => value,
+            };
             Some((quote(&column.name), value))
         };
         let (names, values): (Vec<String>, Vec<String>) =
@@ -60,23 +89,27 @@ impl Source {
     /// Inserts the tweets whose ids are not there yet, and adds their number to `inserted`. If
     /// one is refused, others may have gone in.
     pub async fn ingest(&self, tweets: &[&Tweet], inserted: &mut u64) -> Result<()> {
-        if tweets.is_empty() {
-            return Ok(());
-        }
         let mut new = tweets.to_vec();
         // Without a key nothing else would skip a known id; and on CrateDB, whose bulk inserts
         // drop refused rows silently, only this tells them from known ones.
         let looks_first = !self.id.unique || self.db.dialect == Dialect::CrateDb;
         if looks_first {
-            let mut known =
-                self.existing(tweets.iter().map(|tweet| &tweet.id[..]).collect()).await?;
+            let (id, table) = (self.id.sql(), self.layout.source.quoted());
+            let statement = format!(
+                "select {id}::text from {table} where {id} = any($1::{}[])",
+                self.id.wide_type()
+            );
+            let ids = tweets.iter().map(|tweet| &tweet.id[..]);
+            let ids: Vec<&str> =
+                ids.filter(|id| self.id.family() == Family::Text || self.could_have(id)).collect();
+            let mut known: HashSet<String> =
+                self.db.column(&statement, &[param(&ids)]).await?.into_iter().collect();
             new.retain(|tweet| known.insert(tweet.id.clone()));
         }
         let (insert, used) = self.ingest_statement(new.len() == 1);
         let times: Vec<Option<Instant>> =
             new.iter().map(|tweet| tweet.created_at.map(Instant::from)).collect();
         let count = match new[..] {
-            [] => 0,
             [tweet] => {
                 let time: Param = (&times[0], Type::TIMESTAMPTZ);
                 self.db
@@ -103,13 +136,8 @@ impl Source {
         };
         *inserted += count;
         if looks_first && new.len() > 1 && count < new.len() as u64 {
-            return Err(Error::new(Fault::Refused, "the database skipped some rows"));
+            return Err(Error::setup("the database skipped some rows"));
         }
         Ok(())
-    }
-
-    /// Lets searches see what was inserted.
-    pub async fn publish(&self) -> Result<()> {
-        if self.is_view { Ok(()) } else { self.db.refresh(&self.layout.source.quoted()).await }
     }
 }

@@ -10,20 +10,27 @@ macro_rules! statements {
     };
 }
 
+mod blob_table;
 mod blobs;
 mod bulk;
 mod catalog;
 mod client;
 mod connect;
+mod dates;
 mod error;
 pub mod failures;
 #[cfg(test)]
 mod grammar;
 pub mod ingest;
+mod keys;
 mod names;
 mod output;
+mod paging;
+mod paths;
 mod pending;
+mod pool;
 pub mod progress;
+pub mod queue;
 pub mod registry;
 pub mod reports;
 pub mod schema;
@@ -32,6 +39,7 @@ mod tables;
 pub mod trainings;
 pub mod trigger;
 mod values;
+mod visibility;
 pub mod workers;
 
 use std::time::Duration;
@@ -40,8 +48,9 @@ pub use client::Db;
 pub use connect::{Connector, Params, split_host_and_port};
 pub use error::{Error, Fault, Result};
 pub use names::TableName;
-pub use output::Answer;
-pub use source::{Axis, Page, Selection, SourceRow, Span, Wanted};
+pub use output::{Answer, LockWait};
+pub use paging::{Axis, Span};
+pub use source::{Page, Selection, SourceRow, Wanted};
 pub use tables::{Layout, Source, Tables};
 pub use values::Instant;
 
@@ -65,7 +74,7 @@ impl Db {
         timeout: Duration,
         sources: &[&TableName],
     ) -> Result<Db> {
-        let mut db = Db::new(connector.clone(), Dialect::Postgres, timeout)?;
+        let mut db = Db::new(connector.clone(), Dialect::Postgres, timeout);
         if !db.script(VERSION).await?.concat().starts_with("CrateDB") {
             return Ok(db);
         }
@@ -89,12 +98,7 @@ impl Db {
             "CrateDB takes the database name for a schema, and {:?} has no source table; using the schema doc, which has",
             db.current_schema().await?
         );
-        Db::new(connector.with_dbname(DEFAULT_CRATEDB_SCHEMA), Dialect::CrateDb, timeout)
-    }
-
-    /// The same database through a pool of its own, so that one job cannot starve another.
-    pub fn separate(&self) -> Result<Db> {
-        Db::new(Connector::clone(&self.connector), self.dialect, self.timeout)
+        Ok(Db::new(connector.with_dbname(DEFAULT_CRATEDB_SCHEMA), Dialect::CrateDb, timeout))
     }
 
     pub fn dialect(&self) -> Dialect {

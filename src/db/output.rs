@@ -4,10 +4,10 @@ use tokio_postgres::types::Type;
 
 use super::catalog::Family;
 use super::client::{Param, Placeholders, param};
-use super::names::quote;
+use super::dates::DateForm;
 use super::source::head;
 use super::tables::OUTPUT_COLUMNS;
-use super::{Dialect, Error, Fault, Result, SourceRow, Tables};
+use super::{Dialect, Error, Result, SourceRow, Tables, visibility};
 
 pub struct Answer {
     pub row: SourceRow,
@@ -22,6 +22,14 @@ impl Answer {
     }
 }
 
+/// How long a write waits for a row that someone keeps locked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LockWait {
+    Normal,
+    /// For finding the locked rows, once a wait was in vain.
+    Brief,
+}
+
 /// Where an insert takes its rows from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Feed {
@@ -33,31 +41,33 @@ pub(super) enum Feed {
 }
 
 impl Tables {
-    /// Its parameters are picked from values or arrays in the order of [`OUTPUT_COLUMNS`].
+    /// Without its conflict clause. Its parameters are picked from values or arrays in the order
+    /// of [`OUTPUT_COLUMNS`].
     pub(super) fn insert_statement(
         &self,
         feed: Feed,
         version: i32,
-        hasty: bool,
+        wait: LockWait,
     ) -> (String, Placeholders) {
+        let keys = &self.source.keys;
         let (mut used, fields) = (Placeholders::default(), &OUTPUT_COLUMNS[..6]);
         let mut value = |(index, column): (usize, &str)| {
             let mut field =
                 || if feed == Feed::Arrays { format!("v.{column}") } else { used.of(index) };
             let required = !self.output.column(column)?.nullable;
             Some(match column {
-                "id" => format!("{}::{}", field(), self.output_id.wide_type()),
-                "text" if feed == Feed::SourceText => quote(&self.source.text.name),
+                "id" => keys.received(&field(), self.output_id.wide_type()),
+                "text" if feed == Feed::SourceText => self.source.text.sql(),
                 "text" if required => format!("coalesce({}, '')", field()),
-                "created_at" if required => format!("coalesce({}, now())", field()),
+                "created_at" => self.stored_date(&field()),
                 "model_version" => version.to_string(),
-                "predicted_at" => "now()".into(),
+                "predicted_at" => self.as_stored_time(column, "now()"),
                 _ => field(),
             })
         };
         let values: Vec<String> =
             OUTPUT_COLUMNS.into_iter().enumerate().filter_map(&mut value).collect();
-        let (values, impatient) = (values.join(", "), self.impatient(hasty));
+        let (values, impatient) = (values.join(", "), self.impatient(wait));
         let rows = match (feed, self.db().dialect) {
             (Feed::Arrays, _) => {
                 let arrays: Vec<String> = (0..fields.len()).map(|index| used.of(index)).collect();
@@ -70,101 +80,154 @@ impl Tables {
             (Feed::OneRow, Dialect::CrateDb) => format!("values ({values})"),
             (Feed::OneRow, Dialect::Postgres) => format!("select {values} where {impatient}"),
             (Feed::SourceText, _) => format!(
-                "select {values} from {} where {} = {}::{} and md5({}) = {} and {impatient} limit 1",
+                "select {values} from {} where {} = {} and md5({}) = {} and {impatient} limit 1",
                 self.source.layout.source.quoted(),
-                quote(&self.source.id.name),
-                used.of(0),
-                self.source.id.wide_type(),
-                head(&quote(&self.source.text.name)),
+                self.source.id.sql(),
+                keys.received(&used.of(0), self.source.id.wide_type()),
+                head(&self.source.text.sql()),
                 used.of(2),
             ),
         };
         let columns: Vec<&str> =
             OUTPUT_COLUMNS.into_iter().filter(|column| self.has(column)).collect();
-        let insert = format!("insert into {} ({}) {rows}", self.output_name(), columns.join(", "));
-        // A label that did not come from the source is not ours to take away.
-        let updated = columns[1..].iter().filter(|&&column| {
-            column != "label" || self.source.has_labels() || self.source.layout.fills_labels
-        });
+        (format!("insert into {} ({}) {rows}", self.output_name(), columns.join(", ")), used)
+    }
+
+    pub(super) fn conflict_clause(&self) -> String {
+        let is_updated = |column: &&str| match *column {
+            "id" => self.ignores_case_of_ids(),
+            // A label that did not come from the source is not ours to take away.
+            "label" => self.source.has_labels() || self.source.layout.fills_labels,
+            _ => true,
+        };
+        let updated =
+            OUTPUT_COLUMNS.into_iter().filter(|column| self.has(column)).filter(is_updated);
         let updates: Vec<String> =
             updated.map(|column| format!("{column} = excluded.{column}")).collect();
-        (format!("{insert} on conflict (id) do update set {}", updates.join(", ")), used)
+        format!("on conflict (id) do update set {}", updates.join(", "))
+    }
+
+    fn reads_zoneless_dates(&self) -> bool {
+        self.source.created_at.as_ref().is_some_and(|dates| dates.form == DateForm::Zoneless)
+    }
+
+    /// A source's date as the output's `created_at`.
+    fn stored_date(&self, date: &str) -> String {
+        let mut moment = date.to_owned();
+        if self.reads_zoneless_dates() && self.db().dialect == Dialect::Postgres {
+            moment = format!("({moment} at time zone 'UTC')");
+        }
+        if self.output.column("created_at").is_some_and(|column| !column.nullable) {
+            moment = format!("coalesce({moment}, now())");
+        }
+        self.as_stored_time("created_at", &moment)
+    }
+
+    /// A moment for a column of the output, which holds UTC if it has no zone.
+    fn as_stored_time(&self, column: &str, moment: &str) -> String {
+        match (self.db().dialect, self.output.column(column).map(|column| column.family())) {
+            (Dialect::Postgres, Some(Family::Timestamp)) => format!("{moment} at time zone 'UTC'"),
+            (Dialect::Postgres, Some(Family::Integer)) => {
+                format!("extract(epoch from {moment}) * 1000")
+            }
+            _ => moment.into(),
+        }
     }
 
     /// A true condition that makes its statement give up on a row that someone keeps locked, so
     /// that the row is set aside. Unlike `SET`, it needs no session of our own.
-    fn impatient(&self, hasty: bool) -> &'static str {
-        match (self.db().dialect, hasty) {
-            (Dialect::Postgres, false) => {
+    fn impatient(&self, wait: LockWait) -> &'static str {
+        match (self.db().dialect, wait) {
+            (Dialect::Postgres, LockWait::Normal) => {
                 "(select set_config('lock_timeout', '1s', true)) is not null"
             }
-            (Dialect::Postgres, true) => {
+            (Dialect::Postgres, LockWait::Brief) => {
                 "(select set_config('lock_timeout', '10ms', true)) is not null"
             }
             (Dialect::CrateDb, _) => "true",
         }
     }
 
-    async fn insert(
-        &self,
-        feed: Feed,
-        version: i32,
-        hasty: bool,
-        offered: &[Param<'_>],
-    ) -> Result<u64> {
-        let (statement, used) = self.insert_statement(feed, version, hasty);
-        self.db().execute(&statement, &used.pick(offered)).await
-    }
-
-    /// Stores answers, or fails with none, some or all of them stored. `hasty` hardly waits for
-    /// locks, for finding the locked rows once a wait was in vain.
-    pub async fn write(&self, answers: &[Answer], version: i32, hasty: bool) -> Result<()> {
-        let zoned = self
-            .source
-            .created_at
-            .as_ref()
-            .is_none_or(|column| column.family() == Family::TimestampWithZone);
-        let written = if let [answer] = answers {
-            let Answer { row, prediction, confidence } = answer;
-            let (feed, text) = if answer.goes_alone() {
-                (Feed::SourceText, &row.copy_if)
-            } else {
-                (Feed::OneRow, &row.text)
-            };
-            let time: Param =
-                (&row.created_at, if zoned { Type::TIMESTAMPTZ } else { Type::TIMESTAMP });
-            let params = [
+    /// The feed for a row that is written alone, and the values on offer.
+    fn single<'a>(&self, answer: &'a Answer) -> (Feed, [Param<'a>; 6]) {
+        let Answer { row, prediction, confidence } = answer;
+        let (feed, text) = if answer.goes_alone() {
+            (Feed::SourceText, &row.copy_if)
+        } else {
+            (Feed::OneRow, &row.text)
+        };
+        let time: Param = (
+            &row.created_at,
+            if self.reads_zoneless_dates() { Type::TIMESTAMP } else { Type::TIMESTAMPTZ },
+        );
+        (
+            feed,
+            [
                 param(&row.id),
                 time,
                 param(text),
                 param(prediction),
                 param(&row.label),
                 param(confidence),
-            ];
-            let written = self.insert(feed, version, hasty, &params).await?;
-            let is_gone = written == 0 && self.source.existing(vec![&row.id]).await?.is_empty();
+            ],
+        )
+    }
+
+    async fn upsert(
+        &self,
+        feed: Feed,
+        version: i32,
+        wait: LockWait,
+        offered: &[Param<'_>],
+    ) -> Result<u64> {
+        let (insert, used) = self.insert_statement(feed, version, wait);
+        self.db()
+            .execute(&format!("{insert} {}", self.conflict_clause()), &used.pick(offered))
+            .await
+    }
+
+    /// Stores answers, or fails with none, some or all of them stored.
+    pub async fn write(&self, answers: &[Answer], version: i32, wait: LockWait) -> Result<()> {
+        let written = if let [answer] = answers {
+            let (feed, params) = self.single(answer);
+            let written = self.upsert(feed, version, wait, &params).await?;
+            let is_gone =
+                written == 0 && self.source.existing(vec![&answer.row.id]).await?.is_empty();
             written.max(is_gone.into())
         } else if let Some(copied) = self.copy(answers, version).await? {
             copied
         } else {
-            self.write_arrays(answers, version, zoned, hasty).await?
+            self.write_arrays(answers, version, wait).await?
         };
-        if written < answers.len() as u64 {
-            return Err(Error::new(
-                Fault::Refused,
-                "the database skipped the row without an error; look for a trigger or rule on the output table",
-            ));
-        }
-        Ok(())
+        if written < answers.len() as u64 { Err(skipped()) } else { Ok(()) }
     }
 
-    async fn write_arrays(
-        &self,
-        answers: &[Answer],
-        version: i32,
-        zoned: bool,
-        hasty: bool,
-    ) -> Result<u64> {
+    /// Shows whether an answer could be written, and leaves any prediction that stands as it is.
+    /// With `as_new` it is inserted even so, since a table can refuse inserts and allow updates.
+    pub async fn rehearse(&self, answer: &Answer, version: i32, as_new: bool) -> Result<()> {
+        let (feed, offered) = self.single(answer);
+        let (insert, used) = self.insert_statement(feed, version, LockWait::Brief);
+        let params = used.pick(&offered);
+        let written = match self.db().dialect {
+            Dialect::Postgres => {
+                let (delete, ids) =
+                    (self.delete_statement(), Vec::from_iter(as_new.then_some(&answer.row.id[..])));
+                let upsert = format!("{insert} {}", self.conflict_clause());
+                self.db()
+                    .rehearse(as_new.then_some((&delete, &[param(&ids)])), (&upsert, &params))
+                    .await?
+            }
+            // Nothing can be undone here, so a row without a prediction simply gets its own.
+            Dialect::CrateDb => {
+                let statement =
+                    format!("{insert} on conflict (id) do update set prediction = prediction");
+                self.db().execute(&statement, &params).await?
+            }
+        };
+        if written == 0 { Err(skipped()) } else { Ok(()) }
+    }
+
+    async fn write_arrays(&self, answers: &[Answer], version: i32, wait: LockWait) -> Result<u64> {
         let rows = || answers.iter().map(|answer| &answer.row);
         let ids: Vec<&str> = rows().map(|row| &row.id[..]).collect();
         let times: Vec<_> = rows().map(|row| row.created_at).collect();
@@ -172,8 +235,14 @@ impl Tables {
         let labels: Vec<Option<&str>> = rows().map(|row| row.label.as_deref()).collect();
         let predictions: Vec<&str> = answers.iter().map(|answer| &answer.prediction[..]).collect();
         let confidences: Vec<f32> = answers.iter().map(|answer| answer.confidence).collect();
-        let times: Param =
-            (&times, if zoned { Type::TIMESTAMPTZ_ARRAY } else { Type::TIMESTAMP_ARRAY });
+        let times: Param = (
+            &times,
+            if self.reads_zoneless_dates() {
+                Type::TIMESTAMP_ARRAY
+            } else {
+                Type::TIMESTAMPTZ_ARRAY
+            },
+        );
         let params = [
             param(&ids),
             times,
@@ -183,7 +252,7 @@ impl Tables {
             param(&confidences),
         ];
 
-        self.insert(Feed::Arrays, version, hasty, &params).await
+        self.upsert(Feed::Arrays, version, wait, &params).await
     }
 
     /// Lets searches see what was written.
@@ -193,12 +262,22 @@ impl Tables {
 
     /// Lets searches see all that was written to either table, by anyone.
     pub async fn catch_up(&self) -> Result<()> {
-        self.source.publish().await?;
-        self.publish().await
+        self.source.catch_up().await?;
+        self.catch_up_with_output().await
+    }
+
+    pub(super) async fn catch_up_with_output(&self) -> Result<()> {
+        match self.db().dialect {
+            Dialect::Postgres => Ok(()),
+            Dialect::CrateDb => {
+                visibility::catch_up(self.db(), vec![self.source.layout.output.clone()]).await
+            }
+        }
     }
 
     fn output_among(&self) -> String {
-        format!("id = any($1::{}[]) and {}", self.output_id.wide_type(), self.impatient(true))
+        let ids = self.source.keys.all_received("$1", self.output_id.wide_type());
+        format!("id = any({ids}) and {}", self.impatient(LockWait::Brief))
     }
 
     pub(super) fn relabel_statement(&self) -> String {
@@ -214,10 +293,11 @@ impl Tables {
         let after = if from_start {
             String::new()
         } else {
-            format!("where p.id > $1::{}", self.output_id.wide_type())
+            format!("where p.id > {}", self.source.keys.received("$1", self.output_id.wide_type()))
         };
         format!(
-            "select p.id::text as id_text from {} p {after} order by p.id limit {limit}",
+            "select {} as id_text from {} p {after} order by p.id limit {limit}",
+            self.source.keys.sent("p.id"),
             self.output_name()
         )
     }
@@ -233,14 +313,50 @@ impl Tables {
         format!("delete from {} where {}", self.output_name(), self.output_among())
     }
 
-    /// Those of `ids` that the source does not have.
-    pub async fn orphans<'a>(&self, ids: &'a [String]) -> Result<Vec<&'a str>> {
-        let present = self.source.existing(ids.iter().map(String::as_str).collect()).await?;
-        Ok(ids.iter().filter(|id| !present.contains(*id)).map(String::as_str).collect())
+    /// Those of `ids` whose source row is deleted. While rows may be hidden, none is known to be.
+    pub async fn orphans(&self, ids: &[String]) -> Result<Vec<String>> {
+        let unseen = self.unseen(ids).await?;
+        if unseen.is_empty() || self.source.hidden_rows().await?.is_some() {
+            return Ok(Vec::new());
+        }
+        // They may have been hidden until a moment ago, or on CrateDB be new to this replica.
+        self.unseen(&unseen).await
+    }
+
+    /// Those of `ids` for which the source shows no row.
+    async fn unseen(&self, ids: &[String]) -> Result<Vec<String>> {
+        let source = &self.source;
+        let (possible, impossible): (Vec<&str>, Vec<&str>) =
+            ids.iter().map(String::as_str).partition(|id| source.could_have(id));
+        let mut unseen: Vec<String> = match self.db().dialect {
+            // Only the server knows which spellings are one id.
+            Dialect::Postgres => {
+                let statement = format!(
+                    "select given from unnest($1) given where {} not in (select {} from {} where {})",
+                    source.keys.received("given", self.output_id.wide_type()),
+                    self.as_output_id(&source.id.sql()),
+                    source.layout.source.quoted(),
+                    source.is_among_given(),
+                );
+                self.db().column(&statement, &[param(&possible)]).await?
+            }
+            Dialect::CrateDb => {
+                let present = source.existing(possible.clone()).await?;
+                possible.into_iter().filter(|id| !present.contains(*id)).map(String::from).collect()
+            }
+        };
+        unseen.extend(impossible.into_iter().map(String::from));
+        Ok(unseen)
     }
 
     /// Returns how many it deleted.
-    pub async fn delete(&self, ids: &[&str]) -> Result<u64> {
+    pub async fn delete(&self, ids: &[String]) -> Result<u64> {
         self.db().execute(&self.delete_statement(), &[param(&ids.to_vec())]).await
     }
+}
+
+fn skipped() -> Error {
+    Error::setup(
+        "the database skipped the row without an error; look for a trigger or rule on the output table",
+    )
 }

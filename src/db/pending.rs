@@ -1,15 +1,114 @@
 //! Compares source rows with their predictions: in the server on PostgreSQL, here on CrateDB.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::atomic::Ordering;
 
 use super::client::param;
 use super::source::{CRATEDB_TEXT_BYTES, head};
+use super::values::RawText;
+use super::workers::Share;
 use super::{Axis, Dialect, Page, Result, Selection, SourceRow, Span, Tables, Wanted};
 use crate::text::{MAX_TEXT_BYTES, cut};
+
+/// How many ids at each end of a table `ids_for_comparison` draws from, and how many it draws.
+const DRAWN_FROM: usize = 2000;
+const DRAWN: usize = 4;
 
 impl Tables {
     /// The rows that have no prediction, a changed text, or a label that is spelled differently.
     pub async fn pending(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
+        let mut page = self.compare(selection, wanted).await?;
+        if !self.source.id.unique {
+            self.choose_among_shared_ids(&mut page, wanted).await?;
+        }
+        Ok(page)
+    }
+
+    /// Of rows that share an id, all but one always look edited. So before a prediction is
+    /// replaced, the id is looked at again, and only the row that counts is kept.
+    async fn choose_among_shared_ids(&self, page: &mut Page, wanted: &Wanted) -> Result<()> {
+        let replacing = page.rows.iter().filter(|row| !row.is_new).map(|row| &row.id);
+        let doubtful: Vec<&str> = replacing.chain(&page.repeated).map(String::as_str).collect();
+        if doubtful.is_empty() {
+            return Ok(());
+        }
+        let shared: Vec<String> =
+            self.db().column(&self.shared_ids_statement(), &[param(&doubtful)]).await?;
+        let Some(example) = shared.first() else { return Ok(()) };
+        if !self.has_warned_of_shared_ids.swap(true, Ordering::Relaxed) {
+            tracing::warn!(
+                id = ?cut(example, 100),
+                "several rows of {} share an id, and only the latest is predicted; name a unique column with --id-column",
+                self.source.layout.source
+            );
+        }
+        let is_shared: HashSet<&String> = shared.iter().collect();
+        page.rows.retain(|row| !is_shared.contains(&row.id));
+        let mut wanted = Wanted::new(Share::ALL, shared.len(), wanted.redo_unless);
+        let chosen = Selection::Chosen(shared);
+        loop {
+            let mut more = self.compare(&chosen, &wanted).await?;
+            page.rows.append(&mut more.rows);
+            if !wanted.continue_after(&more) {
+                return Ok(());
+            }
+        }
+    }
+
+    pub(super) fn shared_ids_statement(&self) -> String {
+        let (source, id) = (&self.source, self.source.id.sql());
+        format!(
+            "select distinct {} from (
+                 select {id} as id, count(*) over (partition by {id}) as row_count from {} where {} and {}
+             ) s where row_count > 1",
+            source.keys.sent("id"),
+            source.layout.source.quoted(),
+            source.is_among_given(),
+            source.filter().unwrap_or("true".into()),
+        )
+    }
+
+    pub(super) fn draw_statement(
+        &self,
+        table: &str,
+        id: &str,
+        condition: &str,
+        order: &str,
+    ) -> String {
+        format!(
+            "select {} from (
+                 select {id} as id from {table} where {id} is not null and {condition} order by 1 {order} limit {DRAWN_FROM}
+             ) s order by random() limit {DRAWN}",
+            self.source.keys.sent("id")
+        )
+    }
+
+    /// A few ids to compare a failing row with: ones that have been answered, then any.
+    pub async fn ids_for_comparison(&self) -> Result<Vec<String>> {
+        let (source, db) = (&self.source, self.db());
+        let mut ids: Vec<String> =
+            db.column(&self.draw_statement(&self.output_name(), "id", "true", "desc"), &[]).await?;
+        for order in ["desc", "asc"] {
+            let draw = async |condition: &str| {
+                let statement = self.draw_statement(
+                    &source.layout.source.quoted(),
+                    &source.ordered(Axis::Id),
+                    condition,
+                    order,
+                );
+                db.column::<String>(&statement, &[]).await
+            };
+            // The filter may be the very thing that fails.
+            ids.extend(match draw(&source.filter().unwrap_or("true".into())).await {
+                Ok(matching) => matching,
+                Err(_) => draw("true").await?,
+            });
+        }
+        ids.retain(|id| source.could_have(id));
+        Ok(ids)
+    }
+
+    async fn compare(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
         match self.db().dialect {
             Dialect::Postgres if self.is_untouched(selection).await? => {
                 self.source.rows(selection, wanted).await
@@ -23,8 +122,12 @@ impl Tables {
         self.source.has_labels() && self.has("label")
     }
 
+    fn fills_labels(&self) -> bool {
+        self.source.layout.fills_labels && self.has("label")
+    }
+
     async fn pending_by_join(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
-        let conditions = self.source.matching(selection, wanted);
+        let (matching, params) = self.source.matching(selection, wanted);
         let (output, id) = (self.output_name(), self.as_output_id("s.id"));
         let mut stands = vec!["true".to_owned()];
         if self.has("text") {
@@ -34,6 +137,9 @@ impl Tables {
                  else coalesce(p.text::text, '') = coalesce(s.text, '') collate \"C\" end",
                 head("p.text"), head("s.text"),
             ));
+        }
+        if self.ignores_case_of_ids() {
+            stands.push("p.id::text = s.id::text collate \"C\"".into());
         }
         stands.extend(
             wanted
@@ -45,15 +151,17 @@ impl Tables {
         } else {
             ""
         };
+        let unlabelled = if self.fills_labels() { "or p.label is null" } else { "" };
         // The limit makes the planner probe the key row by row, whatever its statistics say.
         let statement = format!(
-            "select {}, p.stands, p.label from ({}) s
+            "select {}, p.stands, {} from ({}) s
              left join lateral (
                  select coalesce({}, false) as stands, {} as label from {output} p where p.id = {id} limit 1
              ) p on true
-             where p.stands is not true {relabelled} order by s.id limit {}",
+             where p.stands is not true {relabelled} {unlabelled} order by s.id limit {}",
             self.source.read_columns(),
-            self.source.renamed(&conditions.sql()),
+            self.source.readable("p.label"),
+            matching,
             stands.join(" and "),
             self.stored("label", "text"),
             wanted.limit + 1,
@@ -61,10 +169,11 @@ impl Tables {
         let annotate = |row: &tokio_postgres::Row, decoded: &mut SourceRow| {
             let stands: Option<bool> = row.try_get(6)?;
             decoded.is_new = stands.is_none();
-            decoded.relabel_from = if stands == Some(true) { Some(row.try_get(7)?) } else { None };
+            let label = row.try_get::<_, Option<RawText>>(7)?.map(|label| label.decode().into());
+            decoded.relabel_from = (stands == Some(true)).then_some(label);
             Ok(())
         };
-        self.source.read_page(&statement, &conditions.params, wanted.limit, annotate).await
+        self.source.read_page(&statement, &params, wanted.limit, annotate).await
     }
 
     /// Whether a range of ids surely has no prediction, as in a backfill. That spares the join.
@@ -78,9 +187,11 @@ impl Tables {
         if (ours.wide_type(), &ours.collation) != (theirs.wide_type(), &theirs.collation) {
             return Ok(false);
         }
-        let (output, id_type) = (self.output_name(), ours.wide_type());
+        let [first, last] =
+            ["$1", "$2"].map(|cursor| self.source.value_of_cursor(Axis::Id, cursor));
         let statement = format!(
-            "select id > $2::{id_type} from {output} where id > $1::{id_type} order by id limit 1"
+            "select id > {last} from {} where id > {first} order by id limit 1",
+            self.output_name()
         );
         Ok(self.db().value(&statement, &[param(after), param(until)]).await?.unwrap_or(true))
     }
@@ -99,7 +210,8 @@ impl Tables {
     /// CrateDB would read both tables whole for a join, and run a subquery once per row.
     async fn pending_by_lookup(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
         let mut page = self.source.rows(selection, wanted).await?;
-        if page.rows.is_empty() {
+        // Asked for no rows at all, it is a test of both statements.
+        if page.rows.is_empty() && !matches!(selection, Selection::Ids(ids) if ids.is_empty()) {
             return Ok(page);
         }
         let ids: Vec<String> = page.rows.iter().map(|row| row.id.clone()).collect();
@@ -117,9 +229,10 @@ impl Tables {
         };
         self.db().each_row(&self.lookup_statement(), &[param(&ids)], compare).await?;
         page.rows.retain(|row| {
-            row.relabel_from
-                .as_ref()
-                .is_none_or(|stored| self.copies_labels() && *stored != row.label)
+            row.relabel_from.as_ref().is_none_or(|stored| {
+                (self.copies_labels() && *stored != row.label)
+                    || (self.fills_labels() && stored.is_none())
+            })
         });
         Ok(page)
     }

@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
+use super::dates::DateColumn;
 use super::names::quote;
 use super::values::RawText;
-use super::{Dialect, Instant, Result, Tables, schema};
+use super::{Axis, Dialect, Instant, Result, Tables, schema};
 
 /// How many rows a glance at a huge table reads.
 pub const SAMPLE_ROWS: usize = 10_000;
@@ -44,16 +45,20 @@ pub struct Pair {
 
 impl Tables {
     pub(super) fn backlog_statement(&self) -> String {
-        let (id, source, output) =
-            (quote(&self.source.id.name), self.source.layout.source.quoted(), self.output_name());
+        let (source, output) = (&self.source, self.output_name());
+        // Only a filter may need other columns, and the privilege to read them.
+        let others = if source.layout.filter.is_some() { ", *" } else { "" };
         let newest = format!(
-            "select * from {source} where {id} is not null order by {id} desc limit {SAMPLE_ROWS}"
+            "select {} as predictd_id{others} from {} where {} is not null order by 1 desc limit {SAMPLE_ROWS}",
+            source.ordered(Axis::Id),
+            source.layout.source.quoted(),
+            source.id.sql(),
         );
         // Under the table's own name, which the filter may use.
-        let filtered =
-            |filter| format!("{} where ({filter}\n)", quote(&self.source.layout.source.name));
-        let rest = self.source.layout.filter.as_ref().map_or("newest".into(), filtered);
-        let ids = format!("select {} as id from ({newest}) {rest}", self.as_output_id(&id));
+        let filtered = |filter| format!("{} where {filter}", quote(&source.layout.source.name));
+        let rest = source.filter().map_or("newest".into(), filtered);
+        let ids =
+            format!("select {} as id from ({newest}) {rest}", self.as_output_id("predictd_id"));
         match self.db().dialect {
             Dialect::Postgres => format!(
                 "select count(*), count(*) filter (where not exists (select from {output} p where p.id = s.id offset 0)) from ({ids}) s"
@@ -72,8 +77,14 @@ impl Tables {
 
     pub(super) fn sample_statement(&self, limit: usize) -> String {
         let text = self.source.readable("substr(p.text::text, 1, 280)");
+        let (id, label) = (self.source.keys.sent("p.id"), self.source.readable("p.label::text"));
+        let dates = self
+            .output
+            .column("created_at")
+            .and_then(|column| DateColumn::new(self.db().dialect, column));
+        let created_at = dates.map_or("null::timestamptz".into(), |dates| dates.timestamp());
         format!(
-            "select p.id::text as id_text, p.created_at::timestamptz, {text}, p.prediction::text, p.label::text, p.confidence::real
+            "select {id} as id_text, {created_at}, {text}, p.prediction::text, {label}, p.confidence::real
              from {} order by p.id desc limit {limit}",
             self.full_output()
         )
@@ -91,7 +102,7 @@ impl Tables {
                     .unwrap_or_default()
                     .into(),
                 prediction: row.try_get::<_, Option<String>>(3)?.unwrap_or_default(),
-                label: row.try_get(4)?,
+                label: row.try_get::<_, Option<RawText>>(4)?.map(|label| label.decode().into()),
                 confidence: row.try_get(5)?,
             })
         };
@@ -108,7 +119,7 @@ impl Tables {
 
     /// Reads the whole output.
     pub async fn pairs(&self) -> Result<Vec<Pair>> {
-        self.publish().await?;
+        self.catch_up_with_output().await?;
         let pair = |row: &tokio_postgres::Row| {
             Ok(Pair {
                 label: row.try_get(0)?,

@@ -4,7 +4,8 @@
 
 use regex::{Captures, Regex};
 
-use super::catalog::{self, Column, Family};
+use super::catalog::{self, Column, Table};
+use super::dates::DateForm;
 use super::names::{literal, quote};
 use super::{Db, Dialect, Error, Layout, Result, Source, TableName, Tables};
 
@@ -29,6 +30,13 @@ pub(super) const EVALUATION: &str = include_str!("../../schema/common/evaluate.s
 /// Makes workers that start together take turns. The number spells `predictd`.
 const LOCK: &str = "select pg_advisory_xact_lock(8102650161515230308)";
 const CRATEDB_ATTEMPTS: u32 = 4;
+
+/// A search path that starts at our tables, if the present one starts at the role's personal
+/// schema and they are further along. Otherwise a DBA's `init` would leave twins in the former.
+const SHARED_SEARCH_PATH: &str = "
+    select relnamespace::regnamespace || ', ' || current_setting('search_path') from pg_class
+    where oid = to_regclass('predictd_schema') and current_schema() = current_user
+        and relnamespace <> quote_ident(current_schema())::regnamespace and has_schema_privilege(relnamespace, 'create')";
 
 statements! {
     APPLIED = "select max(version) from predictd_schema";
@@ -72,6 +80,23 @@ pub(super) async fn apply(db: &Db, statements: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// The setting, if one is needed, under which new tables and views land beside ours.
+pub async fn setting_for_our_schema(db: &Db) -> Result<Option<String>> {
+    if db.dialect == Dialect::CrateDb {
+        return Ok(None);
+    }
+    Ok(db
+        .value::<String>(SHARED_SEARCH_PATH, &[])
+        .await?
+        .map(|path| format!("search_path = {path}")))
+}
+
+/// `apply`, for what belongs beside our tables.
+async fn apply_in_our_schema(db: &Db, statements: &[String]) -> Result<()> {
+    let setting = setting_for_our_schema(db).await?.map(|setting| format!("set local {setting}"));
+    apply(db, &[setting.as_slice(), statements].concat()).await
+}
+
 /// The version of our tables; zero if there are none.
 pub async fn version(db: &Db) -> Result<usize> {
     let table = TableName { schema: None, name: "predictd_schema".into() };
@@ -111,6 +136,30 @@ pub fn migration_statements(dialect: Dialect, from: usize) -> Vec<String> {
     statements
 }
 
+/// The statements of past migrations for those of our tables and views that have been dropped.
+pub async fn restoring_statements(db: &Db) -> Result<Vec<String>> {
+    let applied = &migrations(db.dialect)[..version(db).await?];
+    let target = Regex::new(r"(?m)^(?:create|alter) [a-z ]*(predictd_\w+)")
+        .map_err(|error| Error::setup(error.to_string()))?;
+    let mut statements = Vec::new();
+    for statement in applied.iter().flat_map(|migration| split(migration)) {
+        let Some(found) = target.captures(statement) else { continue };
+        if catalog::describe(db, &TableName { schema: None, name: found[1].into() })
+            .await?
+            .is_none()
+        {
+            statements.push(statement.into());
+        }
+    }
+    Ok(statements)
+}
+
+/// Only on request, since an empty table in place of a lost one would hide the loss.
+pub async fn restore(db: &Db) -> Result<()> {
+    let statements = restoring_statements(db).await?;
+    if statements.is_empty() { Ok(()) } else { apply_in_our_schema(db, &statements).await }
+}
+
 /// Needs no privilege beyond reading when there is nothing to do.
 pub async fn migrate(db: &Db) -> Result<()> {
     let from = version(db).await?;
@@ -118,7 +167,7 @@ pub async fn migrate(db: &Db) -> Result<()> {
     if statements.is_empty() {
         return Ok(());
     }
-    match apply(db, &statements).await {
+    match apply_in_our_schema(db, &statements).await {
         Ok(()) => db.refresh("predictd_schema").await,
         // Another worker was first, and our transaction changed nothing.
         Err(_) if version(db).await? == migrations(db.dialect).len() => Ok(()),
@@ -126,8 +175,8 @@ pub async fn migrate(db: &Db) -> Result<()> {
     }
 }
 
-fn time_type(column: Option<&Column>) -> &'static str {
-    let zoneless = column.is_some_and(|column| column.family() == Family::Timestamp);
+fn time_type(source: &Source) -> &'static str {
+    let zoneless = source.created_at.as_ref().is_some_and(|dates| dates.form == DateForm::Zoneless);
     if zoneless { "timestamp without time zone" } else { "timestamptz" }
 }
 
@@ -140,13 +189,13 @@ pub fn output_statements(source: &Source) -> Vec<String> {
     let replacements = [
         ("predicted_tweets", source.layout.output.quoted()),
         ("id text", format!("id {id_type}")),
-        ("created_at timestamptz", format!("created_at {}", time_type(source.created_at.as_ref()))),
+        ("created_at timestamptz", format!("created_at {}", time_type(source))),
     ];
     adapt(file!(source.db.dialect, "output.sql"), &replacements)
 }
 
 pub(super) async fn create_output(source: &Source) -> Result<()> {
-    apply(&source.db, &output_statements(source)).await?;
+    apply_in_our_schema(&source.db, &output_statements(source)).await?;
     let tables = Tables::open(&source.db, &source.layout).await?;
     // Predictions matter more than views.
     if let Err(error) = create_views(&tables).await {
@@ -219,22 +268,16 @@ pub fn view_statements(tables: &Tables) -> Vec<String> {
 }
 
 pub async fn create_views(tables: &Tables) -> Result<()> {
-    apply(tables.db(), &view_statements(tables)).await
+    apply_in_our_schema(tables.db(), &view_statements(tables)).await
 }
 
 /// The tables of a job as they are, with what does not exist yet as predictd would create it.
 pub async fn planned(db: &Db, layout: &Layout, connected: bool) -> Result<Tables> {
     let describe =
         async |name| if connected { catalog::describe(db, name).await } else { Ok(None) };
-    let column = |name: &str, sql_type: &str| Column {
-        name: name.into(),
-        sql_type: sql_type.into(),
-        collation: String::new(),
-        nullable: true,
-        has_default: false,
-        unique: true,
-    };
-    let table = |columns| catalog::Table { is_view: false, columns };
+    let column =
+        |name: &str, sql_type: &str| Column { unique: true, ..Column::new(name, sql_type) };
+    let table = Table::with;
     let usual = [
         (&layout.id[..], "text"),
         (&layout.text, "text"),
@@ -246,7 +289,8 @@ pub async fn planned(db: &Db, layout: &Layout, connected: bool) -> Result<Tables
         .unwrap_or_else(|| table(usual.map(|(name, kind)| column(name, kind)).into()));
     let source = Source::described(db, layout, &source)?;
     let mut columns = super::tables::OUTPUT_COLUMNS.map(|name| column(name, "text"));
-    columns[0] = Column { name: "id".into(), unique: true, ..source.id.clone() };
+    columns[0] =
+        Column { name: "id".into(), path: String::new(), unique: true, ..source.id.clone() };
     let output = describe(&layout.output).await?.unwrap_or_else(|| table(columns.into()));
     Tables::described(source, output)
 }

@@ -4,8 +4,9 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
 use super::catalog::{self, Column, Family, Table};
-use super::names::quote;
-use super::{Axis, Db, Dialect, Error, Result, TableName, schema};
+use super::dates::DateColumn;
+use super::keys::Keys;
+use super::{Axis, Db, Dialect, Error, Result, TableName, paths, schema, trigger, visibility};
 
 /// The names that the user gave.
 #[derive(Clone, Debug)]
@@ -43,8 +44,11 @@ pub struct Source {
     pub(super) is_view: bool,
     pub(super) id: Column,
     pub(super) text: Column,
-    pub(super) created_at: Option<Column>,
+    pub(super) created_at: Option<DateColumn>,
     pub(super) label: Option<Column>,
+    pub(super) keys: Keys,
+    /// The ids are CrateDB's `_id`, perhaps under another name in a view.
+    pub(super) has_system_ids: bool,
     /// The database's text is unchecked bytes.
     pub(super) raw_bytes: bool,
     /// On CrateDB, sampled keys that bound each page from above.
@@ -65,46 +69,77 @@ impl Source {
             )));
         };
         let mut source = Source::described(db, layout, &table)?;
-        source.raw_bytes = db.dialect == Dialect::Postgres
-            && db.script("show server_encoding").await? == ["SQL_ASCII"];
+        match db.dialect {
+            Dialect::Postgres => {
+                let encoding = db.script("show server_encoding").await?.concat();
+                source.raw_bytes = encoding == "SQL_ASCII";
+                if encoding != "UTF8" && source.id.family() == Family::Text {
+                    source.keys = Keys::escaped_from(&encoding);
+                }
+            }
+            Dialect::CrateDb if table.is_view => {
+                let plan = visibility::plan(db, &layout.source, &source.id.sql()).await?;
+                let mut words = plan.split(|c: char| !c.is_alphanumeric() && c != '_');
+                source.has_system_ids = words.any(|word| word == "_id");
+            }
+            Dialect::CrateDb => {}
+        }
         Ok(source)
     }
 
     pub(super) fn described(db: &Db, layout: &Layout, table: &Table) -> Result<Source> {
         let name = &layout.source;
-        let find = |column: &str, flag: &str, families: &[Family]| match table.column(column) {
-            Some(found) if families.is_empty() || families.contains(&found.family()) => {
-                Ok(found.clone())
-            }
-            Some(found) => Err(Error::setup(format!(
-                "the column {column:?} of {name} has the type {}, which predictd cannot use; name another with {flag}, or read from a view that casts it",
-                found.sql_type
-            ))),
-            None => {
+        let resolve = |column: &str| paths::resolve(db.dialect, table, column);
+        let find = |column: &str, flag: &str| {
+            resolve(column).ok_or_else(|| {
                 let all: Vec<&str> = table.columns.iter().map(|column| &column.name[..]).collect();
-                Err(Error::setup(format!(
+                Error::setup(format!(
                     "the table {name} has no column {column:?}; name one of {all:?} with {flag}"
-                )))
+                ))
+            })
+        };
+        let unusable = |column: &str, found: &Column, flag: &str| {
+            let inside = ["json", "jsonb", "object"].contains(&&found.sql_type[..]);
+            let other = if inside {
+                format!("a key inside it, as in {column}['text'],")
+            } else {
+                "another".into()
+            };
+            Error::setup(format!(
+                "the column {column:?} of {name} has the type {}, which predictd cannot use; name {other} with {flag}, or read from a view that casts it",
+                found.sql_type
+            ))
+        };
+        let required = |column: &str, flag: &str, families: &[Family]| {
+            let found = find(column, flag)?;
+            if families.contains(&found.family()) {
+                Ok(found)
+            } else {
+                Err(unusable(column, &found, flag))
             }
         };
-        let optional = |given: &Option<String>, column: &str, flag, families| {
-            let wanted = !column.is_empty() && (given.is_some() || table.column(column).is_some());
-            wanted.then(|| find(column, flag, families)).transpose()
+        let optional = |given: &Option<String>, column: &str, flag: &str| {
+            let wanted = !column.is_empty() && (given.is_some() || resolve(column).is_some());
+            wanted.then(|| find(column, flag)).transpose()
         };
-        let times = [Family::Timestamp, Family::TimestampWithZone];
+        let id =
+            required(&layout.id, "--id-column", &[Family::Text, Family::Integer, Family::Uuid])?;
+        let (dates, dates_flag) = (layout.created_at_name(), "--created-at-column");
+        let as_dates = |found: Column| {
+            DateColumn::new(db.dialect, &found).ok_or_else(|| unusable(dates, &found, dates_flag))
+        };
         Ok(Source {
             db: db.clone(),
             layout: layout.clone(),
             is_view: table.is_view,
-            id: find(&layout.id, "--id-column", &[Family::Text, Family::Integer, Family::Uuid])?,
-            text: find(&layout.text, "--text-column", &[Family::Text])?,
-            created_at: optional(
-                &layout.created_at,
-                layout.created_at_name(),
-                "--created-at-column",
-                &times,
-            )?,
-            label: optional(&layout.label, layout.label_name(), "--label-column", &[])?,
+            has_system_ids: db.dialect == Dialect::CrateDb && id.name == "_id",
+            id,
+            text: required(&layout.text, "--text-column", &[Family::Text])?,
+            created_at: optional(&layout.created_at, dates, dates_flag)?
+                .map(as_dates)
+                .transpose()?,
+            label: optional(&layout.label, layout.label_name(), "--label-column")?,
+            keys: Keys::default(),
             raw_bytes: false,
             fences: Mutex::new(None),
         })
@@ -128,14 +163,14 @@ impl Source {
             "bigint" => id.parse::<i64>().is_ok(),
             "numeric" => id.parse::<f64>().is_ok(),
             "uuid" => is_uuid(),
-            _ => true,
+            _ => self.keys.is_well_formed(id),
         }
     }
 
     /// The statement for an index that would make reading along an axis cheap, if there is none.
     pub async fn missing_index(&self, axis: Axis) -> Result<Option<String>> {
         let column = self.column(axis);
-        if catalog::is_indexed(&self.db, &self.layout.source, &column.name).await? {
+        if catalog::is_indexed(&self.db, &self.layout.source, column).await? {
             return Ok(None);
         }
         let table = if self.is_view {
@@ -143,7 +178,7 @@ impl Source {
         } else {
             self.layout.source.quoted()
         };
-        Ok(Some(format!("CREATE INDEX ON {table} ({})", quote(&column.name))))
+        Ok(Some(format!("CREATE INDEX ON {table} ({})", column.sql())))
     }
 }
 
@@ -154,6 +189,7 @@ pub struct Tables {
     pub(super) output_id: Column,
     /// `COPY` failed once, as it does when another writer gets to a row first.
     pub(super) copy_failed: AtomicBool,
+    pub(super) has_warned_of_shared_ids: AtomicBool,
 }
 
 pub(super) const OUTPUT_COLUMNS: [&str; 8] = [
@@ -174,6 +210,9 @@ impl Tables {
         schema::migrate(db).await?;
         if catalog::describe(db, &layout.output).await?.is_none() {
             schema::create_output(&source).await?;
+        }
+        if let Err(error) = trigger::open_queue_to_owner(&source).await {
+            tracing::debug!("the source's owner was not granted the queue: {error}");
         }
         Tables::with_source(source).await
     }
@@ -223,7 +262,13 @@ impl Tables {
                 column.name
             )));
         }
-        Ok(Tables { source, output, output_id, copy_failed: AtomicBool::new(false) })
+        Ok(Tables {
+            source,
+            output,
+            output_id,
+            copy_failed: AtomicBool::new(false),
+            has_warned_of_shared_ids: AtomicBool::new(false),
+        })
     }
 
     pub fn db(&self) -> &Db {
@@ -253,6 +298,11 @@ impl Tables {
         } else {
             format!("null::{sql_type}")
         }
+    }
+
+    /// Whether the output takes ids that differ in case for one, so that an id can be respelled.
+    pub(super) fn ignores_case_of_ids(&self) -> bool {
+        self.output_id.wide_type() == "citext"
     }
 
     /// A source id in the type and collation of the output's key, so that its index is used.

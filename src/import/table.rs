@@ -334,7 +334,8 @@ impl Header {
         {
             let (found, columns) = (values.len(), self.columns);
             return Found::Bad(format!(
-                "it has {found} fields and the header {columns}; quote a field that holds {:?} or a line break",
+                "it has {} and the header {columns}; quote a field that holds {:?} or a line break",
+                crate::wording::count(found, "field"),
                 self.delimiter
             ));
         }

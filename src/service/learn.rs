@@ -18,6 +18,7 @@ use crate::db::{Axis, Db, Selection, Source, Wanted, progress, schema};
 use crate::model::Policy;
 use crate::model::evaluation::ratio;
 use crate::model::train::{self, Sample, Trial};
+use crate::wording::count;
 
 /// A teacher always agrees with itself, so a model that it taught need only come this close.
 const AGREEMENT_WITH_OWN_TEACHER: f64 = 0.99;
@@ -211,7 +212,10 @@ impl Training {
 
     async fn gather(&self) -> Result<(Sample, Option<Teacher>)> {
         let source = Source::open(&self.db, &self.job.layout).await?;
-        source.publish().await?;
+        source.catch_up().await?;
+        if let Some(hidden) = source.hidden_rows().await? {
+            tracing::warn!("{}", hidden.message);
+        }
         let (table, is_language) = (&self.job.layout.source, self.job.kind == Kind::Language);
         if !is_language && !source.has_labels() {
             bail!(
@@ -232,7 +236,9 @@ impl Training {
                 "there is nothing to learn from: the table {table} has no rows; load some with `predictd import`"
             ),
             [] => bail!(
-                "there is nothing to learn from: of {rows} rows, none that is not held out has a label and {min_length} characters; add rows, or lower --min-length"
+                "there is nothing to learn from: of {}, none that is not held out has a label and {}; add rows, or lower --min-length",
+                count(rows, "row"),
+                count(min_length, "character")
             ),
             [only] => bail!(
                 "every usable row has the label {only:?}, and learning needs two; add rows of another"

@@ -8,8 +8,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::{Context, Result};
 use serde::Serialize;
 
+use super::blame::{Experiment, Pass, run_around_bad_rows};
 use crate::db::ingest::Tweet;
-use crate::db::{Fault, Source};
+use crate::db::{self, Source};
 use crate::import::{self, Item, Options};
 
 const BATCH_ROWS: usize = 4000;
@@ -109,7 +110,7 @@ impl<'a> Loader<'a> {
             }
             self.accept(file, tweets).await?;
         }
-        Ok(self.source.publish().await?)
+        Ok(self.source.catch_up().await?)
     }
 
     pub async fn accept(&mut self, file: &Path, tweets: Vec<(u64, Tweet)>) -> Result<()> {
@@ -122,25 +123,37 @@ impl<'a> Loader<'a> {
         self.insert(file, &all).await
     }
 
-    /// Halves a refused batch until the rows at fault stand alone.
     pub async fn insert(&mut self, file: &Path, tweets: &[(u64, Tweet)]) -> Result<()> {
-        let (mut inserted, mut refused, mut batches) = (0, 0, vec![tweets]);
-        while let Some(batch) = batches.pop() {
-            let rows: Vec<&Tweet> = batch.iter().map(|(_, tweet)| tweet).collect();
-            match (self.source.ingest(&rows, &mut inserted).await, batch) {
-                (Ok(()), _) => {}
-                (Err(error), _) if !matches!(error.fault, Fault::Refused | Fault::Duplicate) => {
-                    return Err(error.into());
-                }
-                (Err(error), [(line, _)]) => {
-                    refused += 1;
-                    self.report.note_bad(file, *line, &format!("the table refuses it: {error}"));
-                }
-                (Err(_), _) => batches.extend(super::writer::halves(batch)),
-            }
+        let (imported, bad) = (self.report.imported, self.report.bad);
+        let mut inserting = Inserting { source: self.source, file, report: &mut self.report };
+        run_around_bad_rows(&mut inserting, tweets).await?;
+        let accounted_for = (self.report.imported - imported) + (self.report.bad - bad);
+        self.report.already_there += (tweets.len() as u64).saturating_sub(accounted_for);
+        Ok(())
+    }
+}
+
+struct Inserting<'a> {
+    source: &'a Source,
+    file: &'a Path,
+    report: &'a mut Report,
+}
+
+impl Experiment for Inserting<'_> {
+    /// With its line.
+    type Row = (u64, Tweet);
+
+    async fn run(&mut self, rows: &[(u64, Tweet)]) -> db::Result<Pass> {
+        let tweets: Vec<&Tweet> = rows.iter().map(|(_, tweet)| tweet).collect();
+        self.source.ingest(&tweets, &mut self.report.imported).await.map(|()| Pass::Proven)
+    }
+
+    async fn blame(&mut self, (line, _): &(u64, Tweet), error: db::Error) -> db::Result<()> {
+        // Nothing retries a bad record, so one that may yet go in must not be called that.
+        if error.is_passing() {
+            return Err(error);
         }
-        self.report.imported += inserted;
-        self.report.already_there += (tweets.len() as u64).saturating_sub(inserted + refused);
+        self.report.note_bad(self.file, *line, &format!("the table refuses it: {}", error.cause()));
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! Finding pending rows, the batch pipeline, training runs and the daemon's life.
 
 mod backoff;
+mod blame;
 pub mod daemon;
 pub mod learn;
 pub mod load;
@@ -8,6 +9,7 @@ pub mod monitor;
 mod pipeline;
 pub mod predict;
 pub mod predictor;
+mod reader;
 mod scan;
 pub mod scratch_server;
 pub mod status;

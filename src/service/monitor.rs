@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::predictor::Predictor;
+use crate::config::Job;
 use crate::db::reports::Predicted;
 use crate::db::{Answer, Tables};
 
@@ -42,6 +43,8 @@ pub struct State {
     pub rows_written: u64,
     pub rows_deleted: u64,
     pub failed_writes: u64,
+    /// How many were listed as failed when that was last counted.
+    pub failed_rows: Option<i64>,
     /// Labelled rows that are not yet added to the stored counter.
     pub new_labels: i64,
     pub stage_time: [Duration; 3],
@@ -53,6 +56,7 @@ pub struct State {
     pub latest: VecDeque<Predicted>,
     pub predictor: Option<Arc<Predictor>>,
     pub tables: Option<Arc<Tables>>,
+    pub job: Option<Arc<Job>>,
 }
 
 impl State {
@@ -81,6 +85,7 @@ impl Default for Monitor {
             rows_written: 0,
             rows_deleted: 0,
             failed_writes: 0,
+            failed_rows: None,
             new_labels: 0,
             stage_time: Default::default(),
             polls: 0,
@@ -90,6 +95,7 @@ impl Default for Monitor {
             latest: VecDeque::new(),
             predictor: None,
             tables: None,
+            job: None,
         })))
     }
 }
@@ -113,6 +119,9 @@ impl Monitor {
     }
 
     pub(super) fn wrote(&self, answers: &[Answer]) {
+        if answers.is_empty() {
+            return;
+        }
         let now = jiff::Timestamp::now();
         let oldest = answers
             .iter()

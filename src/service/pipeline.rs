@@ -6,14 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 
-use super::compute;
 use super::monitor::{Monitor, Stage};
 use super::predictor::Predictor;
-use super::writer::halves;
+use super::{compute, teacher};
 use crate::config::{Job, OnDelete};
 use crate::db::workers::Share;
 use crate::db::{
-    Axis, Fault, Selection, SourceRow, Span, Tables, Wanted, failures, progress, trigger,
+    Axis, Page, Selection, SourceRow, Span, Tables, Wanted, failures, progress, queue,
 };
 
 const MAX_PAGES_OF_ONE_DATE: usize = 3;
@@ -32,6 +31,22 @@ pub struct Pipeline {
     has_failures: Arc<AtomicBool>,
     has_unpublished: Arc<AtomicBool>,
     has_left_rows: Arc<AtomicBool>,
+}
+
+/// What to do with the rows that are listed as failed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Listed {
+    /// They wait for their retry, unless they have been edited.
+    Skip,
+    Retry,
+}
+
+#[derive(Default)]
+struct Outcome {
+    /// How many rows were dealt with.
+    settled: u64,
+    /// The ids that were listed as failed.
+    failed: Vec<String>,
 }
 
 impl Pipeline {
@@ -57,72 +72,89 @@ impl Pipeline {
     /// Answers the pending rows of a selection, except those that wait for a retry. Returns how
     /// many rows were dealt with.
     pub async fn settle(&self, selection: Selection) -> Result<u64> {
-        Ok(self.work_through(selection, false).await?.0)
+        Ok(self.work_through(selection, Listed::Skip).await?.settled)
     }
 
     /// Tries failed rows again, and forgets those that now have a prediction or are gone.
     pub async fn retry(&self, ids: &[String]) -> Result<()> {
-        let (_, failed) = self.work_through(self.select(ids), true).await?;
-        self.forgive(ids.iter(), &failed).await
+        let outcome = self.work_through(self.select(ids), Listed::Retry).await?;
+        self.forgive(ids.iter(), &outcome.failed).await
     }
 
-    /// Returns how many rows were dealt with, and the ids of those that failed.
-    async fn work_through(
-        &self,
-        selection: Selection,
-        is_retry: bool,
-    ) -> Result<(u64, Vec<String>)> {
-        let (mut parts, mut settled, mut failed) =
-            (vec![(selection, self.wanted())], 0, Vec::new());
-        let is_by_date =
-            matches!(parts[..], [(Selection::Span(Span { axis: Axis::CreatedAt, .. }), _)]);
-        while let Some((selection, mut wanted)) = parts.pop() {
-            // A bulk load can give a million rows one date, which no span of dates can divide.
-            if is_by_date && wanted.pages_read >= MAX_PAGES_OF_ONE_DATE {
-                self.has_left_rows.store(true, Ordering::Relaxed);
-                break;
-            }
-            let mut rows = match self.read(&selection, &mut wanted).await {
-                Ok(rows) => rows,
-                // One row can spoil a read too: by a byte with no meaning, or a cast in a view.
-                Err(error) if error.fault == Fault::Refused => {
-                    let mut ids = match selection {
-                        Selection::Span(span) => self.tables.source.ids(&span, self.share).await?,
-                        Selection::Ids(ids) => ids,
-                    };
-                    let (count, waiting) = (ids.len(), self.waiting(ids.iter(), is_retry).await?);
-                    ids.retain(|id| !waiting.contains_key(id));
-                    if let ([id], 1) = (&ids[..], count) {
-                        self.record_failure(id, "", &error.to_string()).await?;
-                        failed.append(&mut ids);
-                    }
-                    let halves = halves(&ids).into_iter().filter(|half| !half.is_empty());
-                    parts.extend(halves.map(|half| (Selection::Ids(half.into()), self.wanted())));
-                    continue;
+    async fn work_through(&self, selection: Selection, listed: Listed) -> Result<Outcome> {
+        let mut outcome = Outcome::default();
+        // Ids that are given were chosen for this worker already.
+        let mut wanted =
+            self.wanted(if let Selection::Span(_) = selection { self.share } else { Share::ALL });
+        loop {
+            let has_more = match self.read(&selection, &wanted).await {
+                Ok(page) => {
+                    let has_more = wanted.continue_after(&page);
+                    self.answer_page(page, listed, &mut outcome).await?;
+                    has_more
                 }
-                Err(error) => return Err(error.into()),
+                Err(_) => {
+                    let ids = self.tables.source.ids(&selection, &wanted).await?;
+                    let has_more = wanted.continue_after_ids(&ids);
+                    self.answer_readable(ids, listed, &mut outcome).await?;
+                    has_more
+                }
             };
-            let mut edited = self.waiting(rows.iter().map(|row| &row.id), is_retry).await?;
-            rows.retain(|row| {
-                let is_unchanged =
-                    edited.get(&row.id).is_some_and(|old| *old == self.fingerprint(row));
-                !(is_unchanged && edited.remove(&row.id).is_some())
-            });
-            settled += rows.len() as u64;
-            failed.extend(self.answer(rows).await?);
-            self.forgive(edited.keys(), &failed).await?;
-            parts.extend(wanted.after_id.is_some().then_some((selection, wanted)));
+            // A bulk load can give a million rows one date, which no span of dates can divide.
+            let is_by_date =
+                matches!(selection, Selection::Span(Span { axis: Axis::CreatedAt, .. }));
+            if has_more && is_by_date && wanted.pages_read >= MAX_PAGES_OF_ONE_DATE {
+                self.leave_rows_to_sweep();
+                return Ok(outcome);
+            }
+            if !has_more {
+                return Ok(outcome);
+            }
         }
-        Ok((settled, failed))
+    }
+
+    /// For the ids of a page that could not be read as a whole.
+    async fn answer_readable(
+        &self,
+        mut ids: Vec<String>,
+        listed: Listed,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let waiting = self.waiting(ids.iter(), listed).await?;
+        ids.retain(|id| !waiting.contains_key(id));
+        let salvage = self.salvage(&ids).await?;
+        outcome.failed.extend(salvage.failed);
+        for ids in salvage.readable {
+            let (selection, mut wanted) = (Selection::Ids(ids), self.wanted(Share::ALL));
+            let mut has_more = true;
+            while has_more {
+                let page = self.read(&selection, &wanted).await?;
+                has_more = wanted.continue_after(&page);
+                self.answer_page(page, listed, outcome).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn answer_page(&self, page: Page, listed: Listed, outcome: &mut Outcome) -> Result<()> {
+        let mut rows = self.needing_work(page.rows).await?;
+        let mut edited = self.waiting(rows.iter().map(|row| &row.id), listed).await?;
+        rows.retain(|row| {
+            let is_unchanged = edited.get(&row.id).is_some_and(|old| *old == self.fingerprint(row));
+            !(is_unchanged && edited.remove(&row.id).is_some())
+        });
+        outcome.settled += rows.len() as u64;
+        outcome.failed.extend(self.answer(rows).await?);
+        self.forgive(edited.keys(), &outcome.failed).await
     }
 
     /// Those of `ids` that wait for a retry, each with its fingerprint when it failed.
     async fn waiting(
         &self,
         ids: impl Iterator<Item = &String>,
-        is_retry: bool,
+        listed: Listed,
     ) -> Result<HashMap<String, String>> {
-        let may_wait = !is_retry && self.has_failures.load(Ordering::Relaxed);
+        let may_wait = listed == Listed::Skip && self.has_failures.load(Ordering::Relaxed);
         let ids: Vec<&str> = ids.take_while(|_| may_wait).map(String::as_str).collect();
         if ids.is_empty() {
             return Ok(HashMap::new());
@@ -133,7 +165,7 @@ impl Pipeline {
     /// Deals with one batch of the trigger's queue, and returns whether there may be more.
     pub async fn take_queued(&self) -> Result<bool> {
         let (db, job) = (self.tables.db(), self.job.name());
-        let queued = trigger::peek(db, job, self.share, self.job.batch_size).await?;
+        let queued = queue::peek(&self.tables.source, self.share, self.job.batch_size).await?;
         if queued.ids.is_empty() {
             return Ok(false);
         }
@@ -141,7 +173,7 @@ impl Pipeline {
         if self.job.on_delete == OnDelete::Delete {
             self.delete_orphans(&queued.ids).await?;
         }
-        trigger::acknowledge(db, job, &queued).await?;
+        queue::acknowledge(db, job, &queued).await?;
         Ok(queued.ids.len() == self.job.batch_size)
     }
 
@@ -156,7 +188,11 @@ impl Pipeline {
         Ok((if ids.len() < self.job.batch_size { None } else { ids.pop() }, deleted))
     }
 
-    /// Whether a span of dates was too large since the last call, so that a sweep must finish it.
+    pub(super) fn leave_rows_to_sweep(&self) {
+        self.has_left_rows.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether a tail has passed over rows since the last call, so that a sweep must find them.
     pub fn take_left_rows(&self) -> bool {
         self.has_left_rows.swap(false, Ordering::Relaxed)
     }
@@ -172,7 +208,7 @@ impl Pipeline {
     /// Must come before reading rows that were just written, or CrateDB shows them as pending.
     pub async fn publish(&self) -> Result<()> {
         if self.has_unpublished.swap(false, Ordering::Relaxed) {
-            self.tables.publish().await?;
+            self.tables.publish().await.inspect_err(|_| self.mark_unpublished())?;
         }
         Ok(())
     }
@@ -180,6 +216,7 @@ impl Pipeline {
     pub async fn count_failures(&self) -> Result<failures::Summary> {
         let summary = failures::summary(self.tables.db(), self.job.name()).await?;
         self.has_failures.store(summary.rows > 0, Ordering::Relaxed);
+        self.monitor.state().failed_rows = Some(summary.rows);
         Ok(summary)
     }
 
@@ -197,31 +234,32 @@ impl Pipeline {
         Selection::Ids(ids.iter().filter(|id| self.tables.source.could_have(id)).cloned().collect())
     }
 
-    fn wanted(&self) -> Wanted {
-        let redo_unless = self.redo.then_some(self.predictor.version);
-        Wanted::new(self.share, self.job.batch_size, redo_unless)
+    fn wanted(&self, share: Share) -> Wanted {
+        Wanted::new(share, self.job.batch_size, self.redo.then_some(self.predictor.version))
     }
 
-    /// The next page of rows that need writing. Moves `wanted` on, to no id after the last page.
-    async fn read(
-        &self,
-        selection: &Selection,
-        wanted: &mut Wanted,
-    ) -> crate::db::Result<Vec<SourceRow>> {
-        let page = self.monitor.time(Stage::Read, self.tables.pending(selection, wanted)).await?;
-        wanted.continue_after(&page);
-        let mut rows = page.rows;
-        for row in &mut rows {
+    async fn read(&self, selection: &Selection, wanted: &Wanted) -> crate::db::Result<Page> {
+        self.monitor.time(Stage::Read, self.tables.pending(selection, wanted)).await
+    }
+
+    pub(super) fn spell_labels(&self, rows: &mut [SourceRow]) {
+        for row in rows {
             row.label = row.label.as_deref().and_then(|label| self.predictor.spell_label(label));
         }
-        let is_ours = |row: &SourceRow, stored: &Option<String>| {
-            self.job.layout.fills_labels && row.label.is_none() && stored.is_some()
-        };
-        rows.retain(|row| {
-            row.relabel_from
-                .as_ref()
-                .is_none_or(|stored| *stored != row.label && !is_ours(row, stored))
-        });
+    }
+
+    /// Without the rows whose label is only spelled differently, or is one that we filled in.
+    async fn needing_work(&self, mut rows: Vec<SourceRow>) -> Result<Vec<SourceRow>> {
+        self.spell_labels(&mut rows);
+        if self.job.layout.fills_labels && !rows.is_empty() {
+            rows.retain(|row| row.label.is_some() || !matches!(row.relabel_from, Some(Some(_))));
+            rows = compute(move || {
+                teacher::fill_labels(rows.iter_mut().filter(|row| row.relabel_from.is_some()));
+                rows
+            })
+            .await?;
+        }
+        rows.retain(|row| row.relabel_from.as_ref().is_none_or(|stored| *stored != row.label));
         Ok(rows)
     }
 
@@ -231,9 +269,10 @@ impl Pipeline {
             return Ok(Vec::new());
         }
         self.mark_unpublished();
-        let labelled = rows.iter().filter(|row| row.label.is_some() && !self.redo).count();
+        let counts_labels = !self.redo && self.tables.source.has_labels();
+        let labelled = rows.iter().filter(|row| row.label.is_some() && counts_labels).count();
         let relabelled = rows.extract_if(.., |row| row.relabel_from.is_some()).collect();
-        rows.extend(self.relabel(relabelled).await?);
+        rows.extend(self.relabel(relabelled).await);
         let predictor = self.predictor.clone();
         let answers =
             self.monitor.time(Stage::Classify, compute(move || predictor.answer(rows))).await??;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde::Serialize;
 
 use super::backoff::Backoff;
@@ -53,6 +53,11 @@ pub async fn run(
             "every batch reads the whole source table; this index would help: {statement}"
         );
     }
+    match tables.source.hidden_rows().await? {
+        Some(hidden) if hidden.all => bail!(hidden.message),
+        Some(hidden) => tracing::warn!("{}", hidden.message),
+        None => {}
+    }
     let predictor = Arc::new(Predictor::active(db, job, http_port).await?);
     let mut pipeline = Pipeline::new(job, tables, predictor, monitor);
     pipeline.redo = scope == Scope::Redo;
@@ -66,7 +71,7 @@ pub async fn run(
         )
     });
     let resume_at = match &bookmark {
-        Some(name) => progress::place(db, job.name(), name).await?,
+        Some(name) => pipeline.tables.source.stored_cursor(Axis::Id, name).await?,
         None => None,
     };
     let mut steps = vec![
@@ -85,7 +90,13 @@ pub async fn run(
     let mut backoff = Backoff::default();
     for mut step in steps {
         loop {
-            match step.take(&mut pipeline).await {
+            let before = step.progress(monitor);
+            let outcome = step.take(&mut pipeline).await;
+            // Patience is for a standstill, not for a run that is merely interrupted now and then.
+            if step.progress(monitor) != before {
+                backoff.succeed();
+            }
+            match outcome {
                 Ok(finished) => {
                     backoff.succeed();
                     if finished {
@@ -133,6 +144,12 @@ enum Step {
 }
 
 impl Step {
+    /// Something that changes whenever work gets done.
+    fn progress(&self, monitor: &Monitor) -> (u64, Option<String>) {
+        let position = if let Step::Scan(scan, _) = self { scan.position.clone() } else { None };
+        (monitor.state().rows_written, position)
+    }
+
     /// Does a part that can safely be done again, and returns whether that was the last.
     async fn take(&mut self, pipeline: &mut Pipeline) -> Result<bool> {
         let (db, job) = (pipeline.tables.db(), pipeline.job.name());
@@ -166,7 +183,7 @@ impl Step {
                 return Ok(after.is_none());
             }
             Step::End => {
-                pipeline.tables.publish().await?;
+                pipeline.publish().await?;
                 pipeline.store_label_count().await?;
             }
         }

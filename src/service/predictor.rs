@@ -80,16 +80,17 @@ impl Predictor {
         normalise_label(self.job.kind, label)
     }
 
-    pub fn answer(&self, rows: Vec<SourceRow>) -> Result<Vec<Answer>> {
+    pub fn answer(&self, mut rows: Vec<SourceRow>) -> Result<Vec<Answer>> {
+        if self.job.layout.fills_labels {
+            teacher::fill_labels(rows.iter_mut());
+        }
         let mut predictions = Vec::with_capacity(rows.len());
         let texts = rows.iter().map(|row| row.text.as_deref().unwrap_or(""));
         self.classifier()?.classify_all(texts, |prediction| predictions.push(prediction));
-        let mut cleaner = self.job.layout.fills_labels.then(crate::text::Cleaner::default);
-        let answer = |(mut row, prediction): (SourceRow, Prediction)| {
-            if let (None, Some(cleaner), Some(text)) = (&row.label, &mut cleaner, &row.text) {
-                row.label = teacher::whatlang(cleaner, text).map(|(label, _)| label);
-            }
-            Answer { row, prediction: prediction.label.into(), confidence: prediction.confidence }
+        let answer = |(row, prediction): (SourceRow, Prediction)| Answer {
+            row,
+            prediction: prediction.label.into(),
+            confidence: prediction.confidence,
         };
         Ok(rows.into_iter().zip(predictions).map(answer).collect())
     }

@@ -11,6 +11,8 @@ use crate::db::{Axis, Selection};
 
 /// Enough for reading, classifying and two writes to overlap. It bounds memory too.
 const PAGES_IN_FLIGHT: usize = 4;
+/// So many failures of one page in a row.
+const STUCK_AFTER: u32 = 2;
 
 pub struct Scan {
     axis: Axis,
@@ -74,13 +76,18 @@ impl Scan {
         }
     }
 
-    /// Steps over a page that keeps failing, such as one that always runs out of time, so that
-    /// it does not hold up the rest. The next sweep comes back to it.
-    pub fn skip_if_stuck(&mut self) {
-        if let Some((Some(until), _)) =
-            self.stuck.take_if(|(until, failures)| until.is_some() && *failures >= 2)
-        {
-            self.position = Some(until);
-        }
+    /// Steps over a page that keeps failing, so that it does not hold up the rest, and returns
+    /// whether it did. The next sweep comes back to it.
+    pub fn skip_if_stuck(&mut self) -> bool {
+        let skipped =
+            self.stuck.take_if(|(until, failures)| until.is_some() && *failures >= STUCK_AFTER);
+        let Some((until, _)) = skipped else { return false };
+        self.position = until;
+        true
+    }
+
+    /// Whether the last page keeps failing, which has no end to step to.
+    pub fn is_stuck_at_end(&self) -> bool {
+        matches!(self.stuck, Some((None, STUCK_AFTER..)))
     }
 }

@@ -92,22 +92,17 @@ impl ScratchServer {
         format!("postgresql://demo@127.0.0.1:{}/postgres", self.port)
     }
 
-    /// Every part of the connection, so that the user's own `PG*` variables lead nowhere else.
     pub fn connection(&self) -> Vec<(&'static str, String)> {
-        let fixed = [
+        let port = self.port.to_string();
+        let parts = [
             ("host", "127.0.0.1"),
-            ("hostaddr", "127.0.0.1"),
+            ("port", &port),
             ("user", "demo"),
+            ("password", &self.password),
             ("dbname", "postgres"),
             ("sslmode", "disable"),
         ];
-        let more = [
-            ("password", &self.password[..]),
-            ("options", "-c search_path=public"),
-            ("channel_binding", "disable"),
-        ];
-        let parts = fixed.into_iter().chain(more).map(|(key, value)| (key, value.to_owned()));
-        parts.chain([("port", self.port.to_string())]).collect()
+        parts.map(|(key, value)| (key, value.to_owned())).into()
     }
 
     fn run(&self, program: &str, arguments: &[&str]) -> Result<()> {

@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use serde::Serialize;
 
+use crate::config::{Job, OnDelete};
 use crate::db::registry::{self, Version};
 use crate::db::reports::{Backlog, Predicted, SAMPLE_ROWS};
 use crate::db::workers::{self, Worker};
 use crate::db::{Tables, failures, trigger};
 use crate::model::evaluation::{Evaluation, Tally};
+use crate::wording::count;
 
 #[derive(Serialize)]
 pub struct Status {
@@ -17,6 +19,8 @@ pub struct Status {
     pub healthy: bool,
     /// Each with its cure.
     pub problems: Vec<String>,
+    /// What may be intended, and so leaves it healthy.
+    pub warnings: Vec<String>,
     pub active_version: i32,
     pub models: Vec<Version>,
     pub workers: Vec<Worker>,
@@ -32,7 +36,7 @@ pub struct Status {
     pub sample: Vec<Predicted>,
 }
 
-pub async fn read(tables: &Tables, require_worker: bool) -> Result<Status> {
+pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Result<Status> {
     let (db, job) = (tables.db(), tables.job());
     let (models, workers) = (registry::list(db, job).await?, workers::list(db, job).await?);
     let (backlog, failures) = (tables.backlog().await?, failures::summary(db, job).await?);
@@ -59,19 +63,28 @@ pub async fn read(tables: &Tables, require_worker: bool) -> Result<Status> {
         .filter_map(|worker| Some((&worker.name, worker.error.as_ref()?)));
     problems.extend(errors.map(|(name, error)| format!("{name} reports: {error}")));
     if failures.rows > 0 {
-        problems.push(format!("{} rows cannot be written; see the view predictd_failures, mend the cause, and run `predictd retry`", failures.rows));
+        problems.push(format!("{} cannot be written; see the view predictd_failures, mend the cause, and run `predictd retry`", count(failures.rows, "row")));
     }
+    let mut warnings = tables.source.slow_refreshes(settings.overlap).await?;
+    match tables.source.hidden_rows().await? {
+        Some(hidden) if hidden.all || settings.on_delete == OnDelete::Delete => {
+            problems.push(hidden.message)
+        }
+        hidden => warnings.extend(hidden.map(|hidden| hidden.message)),
+    }
+    problems.extend(trigger::problem(db, &settings.layout).await?);
     Ok(Status {
         job: job.into(),
         healthy: problems.is_empty(),
         problems,
+        warnings,
         active_version: models
             .iter()
             .find(|model| model.active)
             .map_or(registry::BUNDLED, |model| model.version),
         models,
         workers,
-        trigger: trigger::is_installed(db, job).await?,
+        trigger: trigger::is_installed(db, &settings.layout).await?,
         backlog,
         failures,
         recent: tally.finish(),

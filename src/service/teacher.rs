@@ -16,6 +16,16 @@ pub fn whatlang(cleaner: &mut Cleaner, text: &str) -> Option<(String, bool)> {
     Some((languages::normalise(found.lang().code())?, found.is_reliable()))
 }
 
+/// Gives whatlang's label to the rows that have none.
+pub fn fill_labels<'a>(rows: impl Iterator<Item = &'a mut SourceRow>) {
+    let mut cleaner = Cleaner::default();
+    for row in rows {
+        if let (None, Some(text)) = (&row.label, &row.text) {
+            row.label = whatlang(&mut cleaner, text).map(|(label, _)| label);
+        }
+    }
+}
+
 /// The rows that have a label and words. Without a teacher, the label is the row's own.
 pub fn examples(
     rows: &[SourceRow],

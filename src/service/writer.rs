@@ -2,89 +2,140 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
-
+use super::blame::{Experiment, Pass, run_around_bad_rows};
 use super::monitor::Stage;
 use super::pipeline::Pipeline;
-use crate::db::{Answer, Fault, SourceRow, failures};
+use crate::db::failures::{self, Attempt};
+use crate::db::{Answer, Error, Fault, LockWait, Result, SourceRow};
 
 /// After this many failed rows, only every thousandth is logged.
 const LOGGED_FAILURES: u64 = 20;
-/// So many contended rows with none written point at the table and not at the rows.
-const MAX_CONTENDED_IN_A_ROW: usize = 50;
 
-/// For a stack of batches, so that the first half comes first.
-pub fn halves<T>(batch: &[T]) -> [&[T]; 2] {
-    let (first, second) = batch.split_at(batch.len() / 2);
-    [second, first]
+struct Writing<'a> {
+    pipeline: &'a Pipeline,
+    lock_wait: LockWait,
+    /// Some of the batch have no prediction yet.
+    has_new_rows: bool,
+    failed: Vec<String>,
+}
+
+impl Experiment for Writing<'_> {
+    type Row = Answer;
+
+    async fn run(&mut self, answers: &[Answer]) -> Result<Pass> {
+        let Pipeline { tables, predictor, monitor, .. } = self.pipeline;
+        let write = tables.write(answers, predictor.version, self.lock_wait);
+        if let Err(error) = monitor.time(Stage::Write, write).await {
+            if error.fault == Fault::Contended {
+                self.lock_wait = LockWait::Brief;
+            }
+            return Err(error);
+        }
+        monitor.wrote(answers);
+        Ok(Pass::Proven)
+    }
+
+    async fn blame(&mut self, answer: &Answer, error: Error) -> Result<()> {
+        let Answer { row, .. } = answer;
+        self.failed.push(row.id.clone());
+        self.pipeline.record_failure(&row.id, &self.pipeline.fingerprint(row), &error).await
+    }
+
+    async fn rehearse(&mut self, answer: &Answer) -> Result<Pass> {
+        let Pipeline { tables, predictor, monitor, .. } = self.pipeline;
+        monitor
+            .time(Stage::Write, tables.rehearse(answer, predictor.version, self.has_new_rows))
+            .await?;
+        Ok(Pass::Proven)
+    }
+
+    async fn strangers(&mut self, batch: &[Answer]) -> Result<Vec<Answer>> {
+        let mut ids = self.pipeline.tables.ids_for_comparison().await?;
+        ids.retain(|id| batch.iter().all(|answer| answer.row.id != *id));
+        let mut rows = self.pipeline.read_anyway(&ids).await.unwrap_or_default();
+        if rows.is_empty() {
+            // One that cannot be read says nothing about writing.
+            for id in ids.chunks(1) {
+                rows.extend(self.pipeline.read_anyway(id).await.unwrap_or_default());
+            }
+        }
+        self.pipeline.spell_labels(&mut rows);
+        self.pipeline.predictor.answer(rows).map_err(|error| Error::setup(error.to_string()))
+    }
+}
+
+struct Deleting<'a> {
+    pipeline: &'a Pipeline,
+    deleted: u64,
+}
+
+impl Experiment for Deleting<'_> {
+    type Row = String;
+
+    async fn run(&mut self, ids: &[String]) -> Result<Pass> {
+        self.deleted +=
+            self.pipeline.monitor.time(Stage::Write, self.pipeline.tables.delete(ids)).await?;
+        Ok(Pass::Proven)
+    }
+
+    async fn blame(&mut self, id: &String, error: Error) -> Result<()> {
+        self.pipeline.count_failure(id, &format!("a prediction cannot be deleted: {error}"));
+        Ok(())
+    }
 }
 
 impl Pipeline {
-    /// Returns the rows that were refused, for `write` to find the one at fault.
-    pub(super) async fn relabel(&self, rows: Vec<SourceRow>) -> Result<Vec<SourceRow>> {
+    /// Returns the rows for which it failed, for `write` to find out why.
+    pub(super) async fn relabel(&self, rows: Vec<SourceRow>) -> Vec<SourceRow> {
         let mut by_label: BTreeMap<Option<String>, Vec<SourceRow>> = BTreeMap::new();
         rows.into_iter().for_each(|row| by_label.entry(row.label.clone()).or_default().push(row));
-        let mut refused = Vec::new();
+        let mut left = Vec::new();
         for (label, rows) in by_label {
-            let update =
-                self.tables.relabel(rows.iter().map(|row| &row.id[..]).collect(), label.as_deref());
-            match self.monitor.time(Stage::Write, update).await {
-                Err(error) if !error.may_lie_with_rows() => return Err(error.into()),
-                Ok(updated) if updated == rows.len() as u64 => {}
-                _ => refused.extend(rows),
+            let ids = rows.iter().map(|row| &row.id[..]).collect();
+            // After one failure, each further label could cost another timeout.
+            let is_done = left.is_empty()
+                && (self
+                    .monitor
+                    .time(Stage::Write, self.tables.relabel(ids, label.as_deref()))
+                    .await)
+                    .is_ok_and(|updated| updated == rows.len() as u64);
+            if !is_done {
+                left.extend(rows);
             }
         }
-        Ok(refused)
+        left
     }
 
-    /// Halves a refused batch until the rows at fault stand alone, and returns their ids.
+    /// Returns the ids of the rows that were listed as failed.
     pub(super) async fn write(&self, answers: &[Answer]) -> Result<Vec<String>> {
-        let mut batches: Vec<&[Answer]> =
-            answers.chunk_by(|a, b| !a.goes_alone() && !b.goes_alone()).rev().collect();
-        let (mut failed, mut has_waited, mut contended) = (Vec::new(), false, 0);
-        while let Some(batch) = batches.pop() {
-            let write = self.tables.write(batch, self.predictor.version, has_waited);
-            let Err(error) = self.monitor.time(Stage::Write, write).await else {
-                self.monitor.wrote(batch);
-                contended = 0;
-                continue;
-            };
-            if !error.may_lie_with_rows() || contended == MAX_CONTENDED_IN_A_ROW {
-                return Err(error.into());
-            }
-            has_waited |= error.fault == Fault::Contended;
-            if let [Answer { row, .. }] = batch {
-                self.record_failure(&row.id, &self.fingerprint(row), &error.to_string()).await?;
-                contended += usize::from(error.fault == Fault::Contended);
-                failed.push(row.id.clone());
-            } else {
-                batches.extend(halves(batch));
-            }
+        let has_new_rows = answers.iter().any(|answer| answer.row.is_new);
+        let mut writing = Writing {
+            pipeline: self,
+            lock_wait: LockWait::Normal,
+            has_new_rows,
+            failed: Vec::new(),
+        };
+        let explain = |error: Error| {
+            error.during(&format!("no row can be written to {}", self.job.layout.output))
+        };
+        for batch in answers.chunk_by(|a, b| !a.goes_alone() && !b.goes_alone()) {
+            run_around_bad_rows(&mut writing, batch).await.map_err(explain)?;
         }
-        Ok(failed)
+        Ok(writing.failed)
     }
 
     /// Deletes the predictions among `ids` whose source row is gone. One that cannot be deleted
     /// stays for the next sweep.
     pub(super) async fn delete_orphans(&self, ids: &[String]) -> Result<u64> {
         let orphans = self.tables.orphans(ids).await?;
-        let (mut batches, mut deleted) =
-            (Vec::from_iter((!orphans.is_empty()).then_some(&orphans[..])), 0);
-        while let Some(batch) = batches.pop() {
-            match (self.monitor.time(Stage::Write, self.tables.delete(batch)).await, batch) {
-                (Ok(count), _) => deleted += count,
-                (Err(error), _) if !error.may_lie_with_rows() => return Err(error.into()),
-                (Err(error), [id]) => {
-                    self.count_failure(id, &format!("a prediction cannot be deleted: {error}"))
-                }
-                (Err(_), _) => batches.extend(halves(batch)),
-            }
+        if orphans.is_empty() {
+            return Ok(0);
         }
-        self.monitor.state().rows_deleted += deleted;
-        if deleted > 0 {
-            self.mark_unpublished();
-        }
-        Ok(deleted)
+        self.mark_unpublished();
+        let mut deleting = Deleting { pipeline: self, deleted: 0 };
+        let outcome = run_around_bad_rows(&mut deleting, &orphans).await;
+        self.monitor.state().rows_deleted += deleting.deleted;
+        outcome.map(|()| deleting.deleted)
     }
 
     /// Changes when the row is edited, which earns it a new try at once.
@@ -97,22 +148,18 @@ impl Pipeline {
         &self,
         id: &str,
         fingerprint: &str,
-        error: &str,
+        error: &Error,
     ) -> Result<()> {
         self.mark_has_failures();
-        failures::record(
-            self.tables.db(),
-            self.job.name(),
-            id,
-            fingerprint,
-            error,
-            self.job.max_attempts,
-        )
-        .await?;
-        self.count_failure(
-            id,
-            &format!("a row cannot be answered and is listed in predictd_failures: {error}"),
+        // A lock or a timeout may end at any time, so such a row is never given up.
+        let max_attempts = if error.is_passing() { u32::MAX } else { self.job.max_attempts };
+        let attempt = Attempt { id, fingerprint, error: error.cause(), max_attempts };
+        failures::record(self.tables.db(), self.job.name(), attempt).await?;
+        let message = format!(
+            "a row cannot be answered and is listed in predictd_failures: {}",
+            error.cause()
         );
+        self.count_failure(id, &message);
         Ok(())
     }
 

@@ -30,6 +30,7 @@ impl StatusCache {
     /// Nothing while the database cannot say.
     pub async fn get(&self, job: &str, monitor: &Monitor) -> Option<Arc<Status>> {
         let tables = monitor.state().tables.clone()?;
+        let settings = monitor.state().job.clone()?;
         let cached = self
             .0
             .lock()
@@ -39,7 +40,9 @@ impl StatusCache {
             .clone();
         let mut cached = cached.lock().await;
         if cached.as_ref().is_none_or(|(read_at, _)| read_at.elapsed() > STATUS_LASTS) {
-            let status = tokio::time::timeout(STATUS_DEADLINE, status::read(&tables, false)).await;
+            let status =
+                tokio::time::timeout(STATUS_DEADLINE, status::read(&tables, &settings, false))
+                    .await;
             *cached = Some((Instant::now(), status.ok().and_then(Result::ok).map(Arc::new)));
         }
         cached.as_ref()?.1.clone()

@@ -14,8 +14,11 @@ use crate::service::status::Status;
 type Reading = fn(&monitor::State, Option<&Status>) -> Option<f64>;
 
 /// A name that ends in `_total` is a counter, any other a gauge.
-const METRICS: [(&str, &str, Reading); 13] = [
+const METRICS: [(&str, &str, Reading); 14] = [
     ("up", "Whether the job's last step went well.", |state, _| Some(f64::from(state.is_working))),
+    ("healthy", "Whether `predictd status` passes; 0 also if it cannot be read.", |_, status| {
+        Some(f64::from(status.is_some_and(|status| status.healthy)))
+    }),
     ("rows_total", "Predictions written.", |state, _| Some(state.rows_written as f64)),
     ("deleted_rows_total", "Predictions deleted with their source row.", |state, _| {
         Some(state.rows_deleted as f64)
@@ -39,8 +42,8 @@ const METRICS: [(&str, &str, Reading); 13] = [
     ("backlog_rows", "Pending among the 10,000 highest ids.", |_, status| {
         Some(status?.backlog.pending as f64)
     }),
-    ("failed_rows", "Rows listed in predictd_failures.", |_, status| {
-        Some(status?.failures.rows as f64)
+    ("failed_rows", "Rows listed in predictd_failures.", |state, status| {
+        Some(status.map(|status| status.failures.rows).or(state.failed_rows)? as f64)
     }),
 ];
 

@@ -1,44 +1,67 @@
-//! Opens connections.
+//! Opens connections the way libpq does: each host in turn, and each address of a host.
 
+mod keywords;
 mod params;
 mod pgpass;
+mod service_file;
 mod tls;
+mod verifier;
 
-use std::time::Duration;
+use std::collections::HashMap;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
+use std::time::{Duration, Instant};
 
-use futures_util::future::BoxFuture;
-use tokio::task::JoinHandle;
+use tokio::time::timeout;
 use tokio_postgres::config::SslMode;
 use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::{Client, Config, Connection, Socket};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-pub use params::{Params, split_host_and_port};
+pub use params::{Params, Server, split_host_and_port};
 
 use super::{Error, Fault, Result};
 use tls::Tls;
 
+/// An address that did not answer is tried last for this long.
+const SILENCE_COUNTS_FOR: Duration = Duration::from_secs(300);
+
 type Stream = <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream;
+type Opened = (Client, Connection<Socket, Stream>);
+
+/// Looks up an environment variable.
+pub type Environment<'a> = dyn Fn(&str) -> Option<String> + 'a;
 
 /// Where and how to connect, checked.
 #[derive(Clone)]
 pub struct Connector {
     pub(super) params: Params,
-    pub(super) servers: Vec<(String, u16)>,
+    pub(super) servers: Vec<Server>,
     pub(super) tls: Tls,
+    /// For each address.
     pub(super) timeout: Duration,
+    /// One for each server.
     configs: Vec<Config>,
+    /// When each address last let the timeout pass.
+    silences: Arc<Mutex<HashMap<SocketAddr, Instant>>>,
+}
+
+/// One address of a server; a socket folder has none.
+struct Endpoint<'a> {
+    config: &'a Config,
+    address: Option<SocketAddr>,
 }
 
 impl Connector {
     pub fn new(params: Params) -> std::result::Result<Connector, String> {
+        params.check_support()?;
         let servers = params.servers()?;
         let configs = servers.iter().map(|server| params.driver_config(server));
-        let configs = configs.collect::<std::result::Result<_, _>>()?;
         Ok(Connector {
+            configs: configs.collect::<std::result::Result<_, _>>()?,
             tls: Tls::new(&params)?,
             timeout: params.connect_timeout()?,
-            configs,
+            silences: Arc::default(),
             servers,
             params,
         })
@@ -46,83 +69,149 @@ impl Connector {
 
     pub(super) fn with_dbname(&self, dbname: &str) -> Connector {
         let mut other = self.clone();
-        other.configs.iter_mut().for_each(|config| _ = config.dbname(dbname));
+        for config in &mut other.configs {
+            config.dbname(dbname);
+        }
         other
     }
 
-    /// How long connecting can take.
+    /// How long connecting can take, as far as is known of the hosts' addresses.
     pub fn longest_wait(&self) -> Duration {
-        self.timeout * self.servers.len() as u32
+        self.timeout * self.servers.len().max(self.silences().len() + 1) as u32
+    }
+
+    fn silences(&self) -> MutexGuard<'_, HashMap<SocketAddr, Instant>> {
+        let mut silences = self.silences.lock().unwrap_or_else(PoisonError::into_inner);
+        silences.retain(|_, since| since.elapsed() < SILENCE_COUNTS_FOR);
+        silences
     }
 
     /// The user and the servers, for messages.
-    pub(super) fn target(&self) -> String {
+    fn target(&self) -> String {
         let servers: Vec<String> =
-            self.servers.iter().map(|(host, port)| format!("{host}:{port}")).collect();
+            self.servers.iter().map(|server| format!("{}:{}", server.host, server.port)).collect();
         format!("{} as {:?}", servers.join(" or "), self.params.user())
     }
 
-    pub(super) fn silence(&self) -> Error {
-        let (target, seconds) = (self.target(), self.timeout.as_secs());
-        let message = format!(
-            "cannot connect to {target}: no answer in {seconds} s; check the address and the firewall"
-        );
-        Error::new(Fault::Unavailable, message)
+    fn unreachable(&self, problem: &str) -> Error {
+        Error::new(Fault::Unavailable, format!("cannot connect to {}: {problem}", self.target()))
     }
 
-    /// Tries each server in turn. `None` stands for silence.
-    pub(super) async fn open(
-        &self,
-    ) -> std::result::Result<(Client, Connection<Socket, Stream>), Option<tokio_postgres::Error>>
-    {
+    pub(super) async fn addresses(&self, server: &Server) -> Result<Vec<IpAddr>> {
+        if let Some(address) = server.address {
+            return Ok(vec![address]);
+        }
+        let lookup = timeout(self.timeout, tokio::net::lookup_host((&server.host[..], 0))).await;
+        match lookup.unwrap_or_else(|elapsed| Err(elapsed.into())) {
+            Ok(found) => Ok(found.map(|address| address.ip()).collect()),
+            Err(error) => Err(self.unreachable(&format!("{error}; check the host's name"))),
+        }
+    }
+
+    /// Fails with what the last server that answered said.
+    pub(super) async fn open(&self) -> Result<Opened> {
         let mut failure = None;
-        for (config, (host, _)) in self.configs.iter().zip(&self.servers) {
-            let modes = if host.starts_with('/') { &[SslMode::Disable] } else { self.tls.modes };
-            for (index, mode) in modes.iter().enumerate() {
-                let mut config = config.clone();
-                let attempt = config.ssl_mode(*mode).connect(self.tls.connector.clone());
-                let error = match tokio::time::timeout(self.timeout, attempt).await {
-                    Ok(Ok(opened)) => return Ok(opened),
-                    Ok(Err(error)) => error,
-                    Err(_) => break,
-                };
-                // The other mode can only help with a failed handshake or a pg_hba.conf rule.
-                let rule = error
-                    .as_db_error()
-                    .is_some_and(|error| error.message().contains("pg_hba.conf"));
-                let handshake = error.to_string().contains("TLS");
-                if index == 0 || !(rule || handshake) {
-                    failure = Some(error);
+        let mut lately_silent = Vec::new();
+        for (server, config) in self.servers.iter().zip(&self.configs) {
+            let mut addresses = Vec::new();
+            if server.is_socket() {
+                addresses.push(None);
+            } else {
+                match self.addresses(server).await {
+                    Ok(found) => {
+                        addresses.extend(found.into_iter().map(|ip| Some((ip, server.port).into())))
+                    }
+                    Err(error) => failure = failure.or(Some(error)),
                 }
-                if !rule && !handshake {
-                    break;
+            }
+            for address in addresses {
+                let endpoint = Endpoint { config, address };
+                if address.is_some_and(|address| self.silences().contains_key(&address)) {
+                    lately_silent.push(endpoint);
+                } else if let Some(opened) = self.try_endpoint(endpoint, &mut failure).await {
+                    return Ok(opened);
                 }
             }
         }
-        Err(failure)
+        for endpoint in lately_silent {
+            if let Some(opened) = self.try_endpoint(endpoint, &mut failure).await {
+                return Ok(opened);
+            }
+        }
+        let seconds = self.timeout.as_secs();
+        let silence = format!("no answer in {seconds} s; check the address and the firewall");
+        Err(failure.unwrap_or_else(|| self.unreachable(&silence)))
     }
 
-    pub(super) async fn open_explained(&self) -> Result<(Client, Connection<Socket, Stream>)> {
-        let explain = |error: tokio_postgres::Error| Error::connecting(&error, &self.target());
-        self.open().await.map_err(|error| error.map_or_else(|| self.silence(), explain))
+    /// A refusal goes to `failure`; silence leaves it as it is.
+    async fn try_endpoint(
+        &self,
+        endpoint: Endpoint<'_>,
+        failure: &mut Option<Error>,
+    ) -> Option<Opened> {
+        match timeout(self.timeout, self.log_in(&endpoint)).await {
+            Ok(Ok(opened)) => {
+                self.silences().retain(|address, _| Some(*address) != endpoint.address);
+                return Some(opened);
+            }
+            Ok(Err(error)) => *failure = Some(Error::connecting(&error, &self.target())),
+            Err(_) => {
+                self.silences().extend(endpoint.address.map(|address| (address, Instant::now())))
+            }
+        }
+        None
+    }
+
+    /// With TLS or without, in the order that `sslmode` says.
+    async fn log_in(
+        &self,
+        endpoint: &Endpoint<'_>,
+    ) -> std::result::Result<Opened, tokio_postgres::Error> {
+        let attempt = async |mode: SslMode| {
+            let mut config = endpoint.config.clone();
+            if let Some(address) = endpoint.address {
+                config.hostaddr(address.ip());
+            }
+            config.ssl_mode(mode).connect(self.tls.connector.clone()).await
+        };
+        let (first, second) = match (endpoint.address, self.tls.modes) {
+            (Some(_), &[first, second]) => (first, second),
+            (Some(_), &[only]) => return attempt(only).await,
+            _ => return attempt(SslMode::Disable).await,
+        };
+        let error = match attempt(first).await {
+            Err(error) if is_handshake(&error) || is_host_rule(&error) => error,
+            outcome => return outcome,
+        };
+        match attempt(second).await {
+            Ok(opened) => {
+                if is_handshake(&error) {
+                    warn_of_plain_text(error.into());
+                }
+                Ok(opened)
+            }
+            Err(other) if is_handshake(&other) || is_host_rule(&other) => Err(error),
+            Err(other) => Err(other),
+        }
     }
 }
 
-impl deadpool_postgres::Connect for Connector {
-    fn connect(
-        &self,
-        _: &Config,
-    ) -> BoxFuture<'_, std::result::Result<(Client, JoinHandle<()>), tokio_postgres::Error>> {
-        Box::pin(async {
-            match self.open().await {
-                // Whatever ends the connection also fails the statement that is using it.
-                Ok((client, connection)) => {
-                    Ok((client, tokio::spawn(async { _ = connection.await })))
-                }
-                Err(Some(error)) => Err(error),
-                // The driver has no error for silence; the pool's own deadline reports it.
-                Err(None) => std::future::pending().await,
-            }
-        })
-    }
+fn is_handshake(error: &tokio_postgres::Error) -> bool {
+    error.as_db_error().is_none() && error.to_string().contains("TLS")
+}
+
+/// `pg_hba.conf`, or CrateDB's rules, may let the user in the other way.
+fn is_host_rule(error: &tokio_postgres::Error) -> bool {
+    let names_rules =
+        |message: &str| message.contains("pg_hba.conf") || message.contains("auth.host_based");
+    error.as_db_error().is_some_and(|error| names_rules(error.message()))
+}
+
+fn warn_of_plain_text(cause: Error) {
+    static WARNED: Once = Once::new();
+    WARNED.call_once(|| {
+        tracing::warn!(
+            "TLS failed, so the connection is not encrypted; sslmode=require forbids that: {cause}"
+        );
+    });
 }

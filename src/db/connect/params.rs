@@ -1,31 +1,15 @@
-//! Connection parameters as libpq reads them: a URL or `key=value` pairs, then `PG*` variables.
+//! Connection parameters as libpq reads them: a URL or `key=value` pairs, then a service
+//! file, then `PG*` variables.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
 use tokio_postgres::config::{ChannelBinding, TargetSessionAttrs};
 
-use super::pgpass;
-
-const KEYS: [(&str, &str); 16] = [
-    ("host", "PGHOST"),
-    ("hostaddr", "PGHOSTADDR"),
-    ("port", "PGPORT"),
-    ("user", "PGUSER"),
-    ("password", "PGPASSWORD"),
-    ("passfile", "PGPASSFILE"),
-    ("dbname", "PGDATABASE"),
-    ("options", "PGOPTIONS"),
-    ("application_name", "PGAPPNAME"),
-    ("connect_timeout", "PGCONNECT_TIMEOUT"),
-    ("target_session_attrs", "PGTARGETSESSIONATTRS"),
-    ("channel_binding", "PGCHANNELBINDING"),
-    ("sslmode", "PGSSLMODE"),
-    ("sslrootcert", "PGSSLROOTCERT"),
-    ("sslcert", "PGSSLCERT"),
-    ("sslkey", "PGSSLKEY"),
-];
+use super::keywords::{KEYWORDS, Support};
+use super::{Environment, pgpass, service_file};
 
 const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const DEFAULT_PORT: u16 = 5432;
@@ -33,6 +17,21 @@ const DEFAULT_PORT: u16 = 5432;
 // No message quotes the connection string: a stray character can put the password anywhere in it.
 const MALFORMED: &str = "the database URL is malformed; write postgresql://user:password@host:port/database, \
                          with special characters percent-encoded";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Server {
+    /// A name, an address, or a socket folder.
+    pub host: String,
+    pub port: u16,
+    /// Given as `hostaddr`, so that the name is not looked up.
+    pub address: Option<IpAddr>,
+}
+
+impl Server {
+    pub fn is_socket(&self) -> bool {
+        self.address.is_none() && self.host.starts_with('/')
+    }
+}
 
 /// Deliberately not `Debug`: it holds the password.
 #[derive(Clone, Default)]
@@ -59,23 +58,50 @@ impl Params {
         self.0.insert(key, value.into());
     }
 
-    /// Fills what is not set from libpq's variables.
-    pub fn fill_from(&mut self, variable: impl Fn(&str) -> Option<String>) {
-        for (key, name) in KEYS {
-            if let (None, Some(value)) = (self.get(key), variable(name)) {
-                self.set(key, value);
+    /// Fills what is not set from the service, if one is named, and then from libpq's variables.
+    pub fn fill_from(&mut self, environment: &Environment) -> Result<(), String> {
+        let service = self.get("service").map(String::from).or_else(|| environment("PGSERVICE"));
+        if let Some(service) = service.filter(|service| !service.is_empty()) {
+            for entry in service_file::look_up(&service, environment)? {
+                match known_keyword(&entry.key) {
+                    Some("service") => {
+                        return Err(format!(
+                            "{}: a service cannot name another; remove the line",
+                            entry.place
+                        ));
+                    }
+                    Some(key) => self.fill(key, Some(entry.value)),
+                    None => return Err(format!("{}: {}", entry.place, unknown_keyword())),
+                }
             }
+        }
+        for keyword in KEYWORDS {
+            self.fill(keyword.name, keyword.variable.and_then(environment));
+        }
+        Ok(())
+    }
+
+    fn fill(&mut self, key: &'static str, value: Option<String>) {
+        if let (None, Some(value)) = (self.get(key), value) {
+            self.set(key, value);
         }
     }
 
+    pub(super) fn check_support(&self) -> Result<(), String> {
+        KEYWORDS.iter().try_for_each(|keyword| {
+            self.get(keyword.name).map_or(Ok(()), |value| keyword.check(value))
+        })
+    }
+
     fn set_named(&mut self, key: &str, value: String) -> Result<(), String> {
-        let Some((known, _)) = KEYS.iter().find(|known| known.0 == key) else {
-            let keys = KEYS.map(|known| known.0).join(", ");
-            return Err(format!(
-                "the database URL has an unknown parameter; the known ones are {keys}"
-            ));
-        };
-        self.set(known, value);
+        // JDBC's spelling, which libpq takes too.
+        if (key, &value[..]) == ("ssl", "true") {
+            self.set("sslmode", "require");
+            return Ok(());
+        }
+        let key =
+            known_keyword(key).ok_or_else(|| format!("the database URL: {}", unknown_keyword()))?;
+        self.set(key, value);
         Ok(())
     }
 
@@ -131,8 +157,8 @@ impl Params {
         Ok(())
     }
 
-    /// The hosts to try in turn, each with its port. A host that starts with `/` is a socket folder.
-    pub fn servers(&self) -> Result<Vec<(String, u16)>, String> {
+    /// The hosts to try in turn.
+    pub fn servers(&self) -> Result<Vec<Server>, String> {
         let port = |text: &str| match text.trim() {
             "" => Ok(DEFAULT_PORT),
             text => text.parse().map_err(
@@ -141,11 +167,29 @@ impl Params {
         };
         let ports =
             self.get("port").unwrap_or("").split(',').map(port).collect::<Result<Vec<u16>, _>>()?;
-        let hosts = self.get("host").or(self.get("hostaddr")).unwrap_or("").split(',');
-        let server = |(host, &port): (&str, &u16)| {
-            (if host.is_empty() { default_host(port) } else { host }.into(), port)
+        let address = |text: &str| {
+            let parsed = (!text.is_empty()).then(|| text.parse::<IpAddr>()).transpose();
+            parsed.map_err(|_| "hostaddr must be IP addresses with commas between them")
         };
-        Ok(hosts.zip(ports.iter().cycle()).map(server).collect())
+        let addresses = self.get("hostaddr").unwrap_or("").split(',').map(address);
+        let addresses = addresses.collect::<Result<Vec<_>, _>>()?;
+        let hosts: Vec<&str> =
+            self.get("host").or(self.get("hostaddr")).unwrap_or("").split(',').collect();
+        if ![1, hosts.len()].contains(&ports.len()) || ![1, hosts.len()].contains(&addresses.len())
+        {
+            return Err("port and hostaddr must have one value, or one for each host".into());
+        }
+        if hosts.iter().any(|host| host.starts_with('@')) {
+            return Err(
+                "predictd does not support an abstract socket as host; name a folder".into()
+            );
+        }
+        let server = |(index, host): (usize, &&str)| {
+            let port = ports[index % ports.len()];
+            let host = if host.is_empty() { default_host(port) } else { host };
+            Server { host: host.into(), port, address: addresses[index % addresses.len()] }
+        };
+        Ok(hosts.iter().enumerate().map(server).collect())
     }
 
     pub fn user(&self) -> String {
@@ -155,10 +199,11 @@ impl Params {
         self.get("user").map(String::from).or_else(own).unwrap_or_else(|| "postgres".into())
     }
 
-    pub fn password(&self, (host, port): &(String, u16)) -> Option<String> {
-        let user = self.user();
-        let host = if host.starts_with('/') { "localhost" } else { host };
-        let wanted = [host, &port.to_string(), self.get("dbname").unwrap_or(&user), &user];
+    pub fn password(&self, server: &Server) -> Option<String> {
+        let (user, port) = (self.user(), server.port.to_string());
+        let hosts: &[&str] =
+            if server.is_socket() { &[&server.host, "localhost"] } else { &[&server.host] };
+        let wanted = [hosts, &[&port], &[self.get("dbname").unwrap_or(&user)], &[&user]];
         self.get("password")
             .map(String::from)
             .or_else(|| pgpass::look_up(self.get("passfile"), wanted))
@@ -170,15 +215,12 @@ impl Params {
         Ok(if seconds == 0 { DEFAULT_CONNECT_TIMEOUT } else { Duration::from_secs(seconds) })
     }
 
-    /// The driver's settings for one server, all but TLS.
-    pub fn driver_config(&self, server: &(String, u16)) -> Result<tokio_postgres::Config, String> {
+    /// The driver's settings for one server, all but TLS and its address.
+    pub fn driver_config(&self, server: &Server) -> Result<tokio_postgres::Config, String> {
         let mut config = tokio_postgres::Config::new();
-        config.host(&server.0).port(server.1).user(self.user());
+        config.host(&server.host).port(server.port).user(self.user());
         config.application_name(self.get("application_name").unwrap_or("predictd"));
         config.keepalives_idle(Duration::from_secs(30));
-        if let Some(address) = self.get("hostaddr") {
-            config.hostaddr(address.parse().map_err(|_| "hostaddr must be one IP address")?);
-        }
         self.get("dbname").map(|dbname| config.dbname(dbname));
         self.get("options").map(|options| config.options(options));
         self.password(server).map(|password| config.password(password));
@@ -195,6 +237,16 @@ impl Params {
         });
         Ok(config)
     }
+}
+
+fn known_keyword(key: &str) -> Option<&'static str> {
+    KEYWORDS.iter().map(|keyword| keyword.name).find(|&name| name == key)
+}
+
+fn unknown_keyword() -> String {
+    let working = KEYWORDS.iter().filter(|keyword| matches!(keyword.support, Support::Works));
+    let names: Vec<&str> = working.map(|keyword| keyword.name).collect();
+    format!("unknown parameter; the known ones are {}", names.join(", "))
 }
 
 /// Splits `host`, `host:port` or `[v6]:port`; the port may come back empty.
@@ -215,12 +267,16 @@ fn default_host(port: u16) -> &'static str {
 mod tests {
     use super::*;
 
+    fn places(params: &Params) -> Vec<(String, u16)> {
+        params.servers().unwrap().into_iter().map(|server| (server.host, server.port)).collect()
+    }
+
     #[test]
     fn urls_and_pairs_say_the_same() {
         let url = "postgresql://ann:p%40ss%20'x@one:1,[::1]/my%20db?sslmode=verify-full";
         let pairs = r"user=ann password='p@ss \'x' host=one,::1 port = 1, dbname=my\ db sslmode=verify-full";
         for params in [url, pairs].map(|text| Params::parse(text).unwrap()) {
-            assert_eq!(params.servers().unwrap(), [("one".into(), 1), ("::1".into(), 5432)]);
+            assert_eq!(places(&params), [("one".into(), 1), ("::1".into(), 5432)]);
             let values =
                 ["user", "password", "dbname", "sslmode"].map(|key| params.get(key).unwrap());
             assert_eq!(values, ["ann", "p@ss 'x", "my db", "verify-full"]);
@@ -230,8 +286,8 @@ mod tests {
     #[test]
     fn variables_fill_only_the_gaps() {
         let mut params = Params::parse("postgres://given/").unwrap();
-        params.fill_from(|name| ["PGHOST", "PGPORT"].contains(&name).then(|| "7".into()));
-        assert_eq!(params.servers().unwrap(), [("given".into(), 7)]);
+        params.fill_from(&|name| ["PGHOST", "PGPORT"].contains(&name).then(|| "7".into())).unwrap();
+        assert_eq!(places(&params), [("given".into(), 7)]);
     }
 
     #[test]

@@ -22,6 +22,7 @@ use super::backoff::Backoff;
 use super::monitor::Monitor;
 use crate::config::{Invalid, Settings};
 use crate::db::{Connector, Db};
+use crate::wording::count;
 use worker::Worker;
 
 /// How long a stop waits for batches under way. Leaving one unfinished loses nothing.
@@ -34,8 +35,16 @@ pub struct Overview(Arc<RwLock<Watched>>);
 #[derive(Default)]
 struct Watched {
     jobs: Vec<(String, Monitor)>,
+    statement_timeout: Duration,
+    connector: Option<Connector>,
+}
+
+impl Watched {
     /// The longest that a live loop can go without a pulse.
-    longest_silence: Duration,
+    fn longest_silence(&self) -> Duration {
+        let connecting = self.connector.as_ref().map(Connector::longest_wait).unwrap_or_default();
+        2 * (self.statement_timeout + connecting) + GRACE
+    }
 }
 
 impl Overview {
@@ -49,7 +58,7 @@ impl Overview {
         watched
             .jobs
             .iter()
-            .all(|(_, monitor)| monitor.state().pulse.elapsed() < watched.longest_silence)
+            .all(|(_, monitor)| monitor.state().pulse.elapsed() < watched.longest_silence())
     }
 
     pub fn is_ready(&self) -> bool {
@@ -63,8 +72,9 @@ impl Overview {
             match (state.error.as_ref().or(state.model_error.as_ref()), &state.predictor) {
                 (Some(error), _) => format!("{name}: {}", error.replace('\n', " ")),
                 (None, Some(predictor)) => format!(
-                    "{name}: {} rows predicted, model {}",
-                    state.rows_written, predictor.version
+                    "{name}: {} predicted, model {}",
+                    count(state.rows_written, "row"),
+                    predictor.version
                 ),
                 (None, None) => format!("{name}: starting"),
             }
@@ -82,8 +92,9 @@ impl Overview {
             settings.jobs.iter().map(|job| (job.name().into(), monitor(job.name()))).collect();
         let monitors: Vec<Monitor> = jobs.iter().map(|job| job.1.clone()).collect();
         monitors.iter().for_each(|monitor| monitor.state().predictor = None);
-        let longest_silence = 2 * (settings.statement_timeout + connector.longest_wait()) + GRACE;
-        *self.0.write().unwrap_or_else(PoisonError::into_inner) = Watched { jobs, longest_silence };
+        let (statement_timeout, connector) = (settings.statement_timeout, Some(connector.clone()));
+        *self.0.write().unwrap_or_else(PoisonError::into_inner) =
+            Watched { jobs, statement_timeout, connector };
         monitors
     }
 }
@@ -189,7 +200,7 @@ pub async fn serve(
     let (mut workers, mut starts) = (JoinSet::new(), Vec::new());
     for (job, monitor) in settings.jobs.iter().zip(&monitors) {
         let (started, start) = tokio::sync::oneshot::channel();
-        let worker = Worker::new(db.separate()?, job, &settings, monitor);
+        let worker = Worker::new(db.separate(), job, &settings, monitor);
         workers.spawn(
             worker
                 .run(stop.clone(), started)
@@ -245,10 +256,9 @@ mod tests {
     #[test]
     fn a_loop_without_a_pulse_is_not_alive() {
         let (overview, monitor) = (Overview::default(), Monitor::default());
-        let longest_silence = Duration::from_secs(20);
-        *overview.0.write().unwrap() =
-            Watched { jobs: vec![("a".into(), monitor.clone())], longest_silence };
-        monitor.state().pulse -= longest_silence;
+        let watched = Watched { jobs: vec![("a".into(), monitor.clone())], ..Watched::default() };
+        monitor.state().pulse -= watched.longest_silence();
+        *overview.0.write().unwrap() = watched;
         assert!(!overview.is_alive());
         monitor.pulse();
         assert!(overview.is_alive());

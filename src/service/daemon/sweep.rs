@@ -41,8 +41,7 @@ pub struct Sweep {
 impl Sweep {
     pub async fn open(pipeline: &Pipeline) -> Result<Sweep> {
         let position =
-            progress::place(pipeline.tables.db(), pipeline.job.name(), &Self::name(pipeline))
-                .await?;
+            pipeline.tables.source.stored_cursor(Axis::Id, &Self::name(pipeline)).await?;
         Ok(Sweep {
             phase: Phase::Source(Scan::new(Axis::Id, position.clone())),
             due: Instant::now(),
@@ -68,22 +67,33 @@ impl Sweep {
     /// Works for at most about `slice`, and sets when to go on.
     pub async fn advance(&mut self, pipeline: &Pipeline, slice: Duration) -> Result<()> {
         let (start, job) = (Instant::now(), &pipeline.job);
+        if matches!(&self.phase, Phase::Source(scan) if scan.is_stuck_at_end()) {
+            self.is_partial = true;
+            self.end_phase(pipeline);
+        }
         if self.pages == 0 {
             self.began = start;
+            pipeline.tables.source.refresh_slow_tables(job.overlap).await?;
             pipeline.publish().await?;
         }
+        // Busy polls leave few turns, and at a page a turn the period would not be kept.
+        let is_late = job.sweep_period.is_some_and(|period| start > self.began + period);
+        let deadline = start + if is_late { slice } else { slice.min(self.allowance) };
         let stretch = match &mut self.phase {
             Phase::Source(scan) => {
-                scan.skip_if_stuck();
-                // Busy polls leave few turns, and at a page a turn the period would not be kept.
-                let is_late = job.sweep_period.is_some_and(|period| start > self.began + period);
-                let length = if is_late { slice } else { slice.min(self.allowance) };
-                scan.advance(pipeline, start + length).await?
+                self.is_partial |= scan.skip_if_stuck();
+                scan.advance(pipeline, deadline).await?
             }
             Phase::Output(after) => {
-                let (next, settled) = pipeline.delete_orphans_after(after.as_ref()).await?;
-                *after = next;
-                Stretch { pages: 1, settled, reached_end: after.is_none() }
+                let mut stretch = Stretch::default();
+                while stretch.pages == 0 || (!stretch.reached_end && Instant::now() < deadline) {
+                    let (next, deleted) = pipeline.delete_orphans_after(after.as_ref()).await?;
+                    stretch.pages += 1;
+                    stretch.settled += deleted;
+                    stretch.reached_end = next.is_none();
+                    *after = next;
+                }
+                stretch
             }
         };
         self.pages += stretch.pages;

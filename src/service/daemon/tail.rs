@@ -44,11 +44,14 @@ impl Tail {
                 "on a large table, new rows will be found late; this index would help: {statement}"
             );
         }
-        let saved_floor =
-            progress::place(&source.db, pipeline.job.name(), &Self::name(pipeline, axis)).await?;
+        let saved_floor = source.stored_cursor(axis, &Self::name(pipeline, axis)).await?;
         // On a first start, the sweep has everything older.
         let floor = match saved_floor.clone() {
-            None => source.near_end(axis, None, ALWAYS_CHECKED).await?,
+            None => match source.near_end(axis, None, ALWAYS_CHECKED).await {
+                // Each poll will report it, and meanwhile the rest of the job can work.
+                Err(error) if !error.is_passing() => None,
+                outcome => outcome?,
+            },
             saved => saved,
         };
         Ok(Tail {
@@ -97,7 +100,9 @@ impl Tail {
         let (scan, began) =
             self.unfinished.get_or_insert_with(|| (Scan::new(self.axis, self.floor.clone()), now));
         pipeline.publish().await?;
-        scan.skip_if_stuck();
+        if scan.skip_if_stuck() {
+            pipeline.leave_rows_to_sweep();
+        }
         let stretch = scan.advance(pipeline, deadline).await?;
         if stretch.reached_end {
             // Rows below an end have had the whole overlap to commit, and were looked at after it.

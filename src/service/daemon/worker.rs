@@ -35,6 +35,8 @@ pub struct Worker {
     listener: Option<Task>,
     retraining: Option<Task>,
     model: ModelFollower,
+    /// What has been said about the set-up, and still holds.
+    warnings: Vec<String>,
 }
 
 /// What depends on the tables as they were when it was opened.
@@ -47,10 +49,13 @@ struct Shift {
     next_poll: Instant,
     has_trigger: bool,
     has_queued: bool,
+    /// After an error that a changed table may have caused.
+    must_reopen: bool,
 }
 
 impl Worker {
     pub fn new(db: Db, job: &Arc<Job>, settings: &Arc<Settings>, monitor: &Monitor) -> Worker {
+        monitor.state().job = Some(job.clone());
         let model = ModelFollower::new(&db, job, settings.http_port, monitor);
         let (team, job, settings, monitor) =
             (Team::new(job.name()), job.clone(), settings.clone(), monitor.clone());
@@ -64,6 +69,7 @@ impl Worker {
             listener: None,
             retraining: None,
             model,
+            warnings: Vec::new(),
         }
     }
 
@@ -88,8 +94,10 @@ impl Worker {
                 Err(error) => {
                     self.note_error(&error).await;
                     // The tables may have changed, unless the server is merely away.
-                    shift.take_if(|_| !is_passing(&error));
-                    shift.iter_mut().for_each(|shift| shift.next_beat = Instant::now());
+                    if let Some(shift) = &mut shift {
+                        shift.must_reopen |= !is_passing(&error);
+                        shift.next_beat = Instant::now();
+                    }
                     // A first training may take longer than systemd waits for a start.
                     started
                         .take_if(|_| self.retraining.is_some())
@@ -124,16 +132,49 @@ impl Worker {
         let _ = self.team.leave(&self.db).await;
     }
 
-    async fn note_error(&self, error: &anyhow::Error) {
+    async fn note_error(&mut self, error: &anyhow::Error) {
+        // Its connection may be the only one that the server allows us.
+        self.listener = None;
         {
             let mut state = self.monitor.state();
             (state.is_working, state.error, state.errors) =
                 (false, Some(format!("{error:#}")), state.errors + 1);
         }
-        // For `status`, and so that the others take our share; it may well fail too.
+        // For `status`, and so that the others take our share; it may well fail too. After a
+        // passing error the next turn tells them, if the server is there to be told.
         if !is_passing(error) {
             let _ = self.team.beat(&self.db, &self.monitor).await;
         }
+    }
+
+    /// Looks at the tables again. The tails and the sweep go on where they are if they still can.
+    async fn reopen(&mut self, shift: &mut Shift) -> Result<()> {
+        let tables = Tables::prepare(&self.db, &self.job.layout).await?;
+        let axes = |tables: &Tables| {
+            let source = &tables.source;
+            source.axes().into_iter().map(|axis| source.describe_axis(axis)).collect::<Vec<_>>()
+        };
+        if axes(&tables) != axes(&shift.pipeline.tables) {
+            *shift = self.open().await?;
+            return Ok(());
+        }
+        shift.pipeline.tables = Arc::new(tables);
+        shift.must_reopen = false;
+        self.monitor.state().tables = Some(shift.pipeline.tables.clone());
+        Ok(())
+    }
+
+    /// Says each thing once, and again if it comes back.
+    async fn warn_of_setup(&mut self, tables: &Tables) -> Result<()> {
+        let mut warnings =
+            Vec::from_iter(tables.source.hidden_rows().await?.map(|hidden| hidden.message));
+        warnings.extend(tables.source.slow_refreshes(self.job.overlap).await?);
+        warnings.extend(trigger::problem(&self.db, &self.job.layout).await?);
+        for warning in warnings.iter().filter(|warning| !self.warnings.contains(warning)) {
+            tracing::warn!("{warning}");
+        }
+        self.warnings = warnings;
+        Ok(())
     }
 
     async fn open(&mut self) -> Result<Shift> {
@@ -150,6 +191,7 @@ impl Worker {
         let predictor = self.model.follow().await?;
         let mut pipeline = Pipeline::new(&self.job, tables, predictor, &self.monitor);
         pipeline.tables.catch_up().await?;
+        self.warn_of_setup(&pipeline.tables).await?;
         let mut tails = Vec::new();
         let is_first_time = self.monitor.state().tables.is_none();
         for axis in pipeline.tables.source.axes() {
@@ -169,26 +211,32 @@ impl Worker {
             next_poll: start,
             has_trigger: false,
             has_queued: false,
+            must_reopen: false,
         })
     }
 
     /// Returns when there is something to do next.
     async fn turn(&mut self, shift: &mut Shift) -> Result<Instant> {
+        if shift.must_reopen {
+            self.reopen(shift).await?;
+        }
+        let mut failure = FirstFailure { error: None, monitor: self.monitor.clone() };
         let now = Instant::now();
         if now >= shift.next_beat {
             self.beat(shift).await?;
+            failure.note(self.tend(shift).await);
             shift.next_beat = now + BEAT_EVERY;
         }
         self.follow_team(shift).await?;
         let now = Instant::now();
         let poll_is_due = now >= shift.next_poll;
         if (poll_is_due && shift.has_trigger) || shift.has_queued {
-            shift.has_queued = shift.pipeline.take_queued().await?;
+            shift.has_queued = failure.note(shift.pipeline.take_queued().await).unwrap_or(true);
         }
         for tail in shift.tails.iter_mut().filter(|tail| poll_is_due || tail.is_behind()) {
-            tail.poll(&shift.pipeline, Instant::now() + SLICE).await?;
+            failure.note(tail.poll(&shift.pipeline, Instant::now() + SLICE).await);
         }
-        if poll_is_due {
+        if poll_is_due && failure.error.is_none() {
             shift.next_poll = (shift.next_poll + self.job.poll_interval).max(now);
             let mut state = self.monitor.state();
             (state.polls, state.poll_time) = (state.polls + 1, state.poll_time + now.elapsed());
@@ -198,8 +246,9 @@ impl Worker {
         }
         if Instant::now() >= shift.sweep.due {
             self.follow_team(shift).await?;
-            shift.sweep.advance(&shift.pipeline, SLICE).await?;
+            failure.note(shift.sweep.advance(&shift.pipeline, SLICE).await);
         }
+        failure.error.map_or(Ok(()), Err)?;
         let mut state = self.monitor.state();
         (state.is_working, state.error) = (true, None);
         let is_behind = shift.has_queued || shift.tails.iter().any(Tail::is_behind);
@@ -217,28 +266,36 @@ impl Worker {
     }
 
     async fn beat(&mut self, shift: &mut Shift) -> Result<()> {
-        let job = self.job.clone();
         shift.pipeline.predictor = self.model.follow().await?;
         self.team.beat(&self.db, &self.monitor).await?;
-        if shift.pipeline.count_failures().await?.rows > 0 {
+        shift.has_trigger = trigger::is_installed(&self.db, &self.job.layout).await?;
+        if self.settings.notifications && shift.has_trigger {
+            self.listener
+                .get_or_insert_with(|| helpers::listen(&self.db, self.job.name(), &self.wake));
+        } else {
+            self.listener = None;
+        }
+        Ok(())
+    }
+
+    /// The small duties that go with each heartbeat.
+    async fn tend(&mut self, shift: &mut Shift) -> Result<()> {
+        let job = self.job.clone();
+        let failed = shift.pipeline.count_failures().await?;
+        shift.pipeline.store_label_count().await?;
+        self.retrain_if_due(true).await?;
+        if Instant::now() >= shift.next_housekeeping {
+            shift.save().await?;
+            workers::forget_dead(&self.db, job.name()).await?;
+            shift.next_housekeeping = Instant::now() + HOUSEKEEPING_EVERY;
+            self.warn_of_setup(&shift.pipeline.tables).await?;
+        }
+        if failed.rows > 0 {
             let due = failures::due(&self.db, job.name(), shift.pipeline.share).await?;
             if !due.is_empty() {
                 shift.pipeline.retry(&due).await?;
                 shift.pipeline.publish().await?;
             }
-        }
-        shift.pipeline.store_label_count().await?;
-        self.retrain_if_due(true).await?;
-        shift.has_trigger = trigger::is_installed(&self.db, job.name()).await?;
-        if self.settings.notifications && shift.has_trigger {
-            self.listener.get_or_insert_with(|| helpers::listen(&self.db, job.name(), &self.wake));
-        } else {
-            self.listener = None;
-        }
-        if Instant::now() >= shift.next_housekeeping {
-            shift.save().await?;
-            workers::forget_dead(&self.db, job.name()).await?;
-            shift.next_housekeeping = Instant::now() + HOUSEKEEPING_EVERY;
         }
         Ok(())
     }
@@ -250,6 +307,19 @@ impl Worker {
             self.retraining = helpers::retrain_if_due(&training, has_model).await?;
         }
         Ok(())
+    }
+}
+
+/// Holds back the error of one part of a turn, so that the other parts still get their time.
+struct FirstFailure {
+    error: Option<anyhow::Error>,
+    monitor: Monitor,
+}
+
+impl FirstFailure {
+    fn note<T>(&mut self, outcome: Result<T>) -> Option<T> {
+        self.monitor.pulse();
+        outcome.map_err(|error| _ = self.error.get_or_insert(error)).ok()
     }
 }
 

@@ -30,7 +30,7 @@ fn a_poison_row_is_set_aside(db: &Database) {
     db.wait_until("select id from predictd_failures", "00000123");
     daemon.stop();
 
-    db.command(&["status"]).fails(1, &["1 rows cannot be written"]);
+    db.command(&["status"]).fails(1, &["1 row cannot be written"]);
     db.command(&["predict"]).fails(1, &["picky", "predictd retry"]);
     db.rows("alter table predicted_tweets drop constraint picky");
     assert_eq!(db.json(&["retry"])["predicted"], 1);

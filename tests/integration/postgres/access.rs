@@ -104,8 +104,7 @@ fn the_documented_grants_are_enough(db: &Database) {
         |arguments: &[&str]| predictd(&[arguments, &["--database-url", &url]].concat());
     as_predictd(&["predict"]).fails(1, &["permission denied", "docs/operations.md"]);
     db.ok(&["init", "--trigger"]);
-    let manual = std::fs::read_to_string(repository("docs/operations.md")).unwrap();
-    db.rows(manual.split("```sql").nth(1).and_then(|block| block.split("```").next()).unwrap());
+    db.rows(&documented_sql("docs/operations.md", 0));
 
     as_predictd(&[&["learn", "--predict"], &ONE_SETTING[..]].concat()).succeeds();
     let daemon = db.daemon(&["--database-url", &url, "--on-delete", "delete"]);

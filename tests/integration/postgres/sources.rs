@@ -130,7 +130,7 @@ fn a_row_that_cannot_be_read_is_set_aside(db: &Database) {
     );
     db.rows("create view tweets as select id, text || coalesce(1 / likes, 0) as text from raw");
     for _ in 0..2 {
-        db.command(&["predict"]).fails(1, &["1 rows", "division by zero"]);
+        db.command(&["predict"]).fails(1, &["1 row cannot", "division by zero"]);
     }
     assert_eq!(db.count("predicted_tweets"), 299);
     let _daemon = db.daemon(&[]);

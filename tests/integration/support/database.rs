@@ -13,6 +13,23 @@ use super::{Daemon, Run, Server, predictd, samples, wait_for};
 
 const TWEETS: &str = "create table tweets (id text primary key, created_at timestamptz, text text, lang text, likes integer)";
 
+/// The zone is west of UTC, and its abbreviation reads back as another zone's.
+const UNUSUAL_SETTINGS: &str = "
+datestyle = 'SQL, DMY'
+timezone = 'America/Havana'
+intervalstyle = sql_standard
+default_transaction_isolation = 'repeatable read'
+standard_conforming_strings = off
+quote_all_identifiers = on
+transform_null_equals = on
+array_nulls = off
+bytea_output = escape
+extra_float_digits = -3
+";
+
+/// For the test's own statements, whatever the server's settings are.
+const USUAL_OPTIONS: &str = "-c standard_conforming_strings=on -c extra_float_digits=1 -c default_transaction_isolation=read\\ committed";
+
 pub fn quoted(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
 }
@@ -34,6 +51,10 @@ pub struct Database {
 impl Database {
     pub fn postgres() -> Database {
         Database::on(Server::new("UTF8"))
+    }
+
+    pub fn unusual_postgres() -> Database {
+        Database::on(Server::with_settings("UTF8", UNUSUAL_SETTINGS))
     }
 
     pub fn on(server: Server) -> Database {
@@ -90,7 +111,11 @@ impl Database {
     }
 
     pub fn connect(&self) -> Client {
-        Client::connect(&self.url(), NoTls).unwrap()
+        let mut config: Config = self.url().parse().unwrap();
+        if !self.is_cratedb() {
+            config.options(USUAL_OPTIONS);
+        }
+        config.connect(NoTls).unwrap()
     }
 
     pub fn file(&self, name: &str, content: impl AsRef<[u8]>) -> String {
@@ -124,7 +149,7 @@ impl Database {
         };
         if self.is_cratedb() && !sql.starts_with("insert") && !sql.starts_with("drop") {
             let ours = r#"select '"' || replace(table_name, '"', '""') || '"' from information_schema.tables
-                where table_schema = current_schema() and table_type = 'BASE TABLE'"#;
+                where table_schema = current_schema() and table_type = 'BASE TABLE' and not settings['blocks']['read_only']"#;
             let tables = run(ours)?;
             tables
                 .first()
@@ -193,6 +218,8 @@ impl Database {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = predictd(arguments);
         command.env("DATABASE_URL", self.url());
+        command
+            .envs(std::env::var_os("PREDICTD_TEST_OPTIONS").map(|options| ("PGOPTIONS", options)));
         command
     }
 

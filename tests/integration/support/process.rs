@@ -10,7 +10,8 @@ use super::wait_for;
 
 /// With none of the caller's settings, so that it can reach only what the test gives it.
 pub fn predictd(arguments: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_predictd"));
+    let other_build = std::env::var_os("PREDICTD_TEST_BINARY");
+    let mut command = Command::new(other_build.unwrap_or(env!("CARGO_BIN_EXE_predictd").into()));
     command
         .args(arguments)
         .env_clear()

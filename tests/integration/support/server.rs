@@ -43,6 +43,10 @@ pub struct Server {
 
 impl Server {
     pub fn new(encoding: &str) -> Server {
+        Server::with_settings(encoding, "")
+    }
+
+    pub fn with_settings(encoding: &str, settings: &str) -> Server {
         let server = Server { folder: Folder::new(), port: free_port() };
         server.run(
             "initdb",
@@ -61,7 +65,7 @@ impl Server {
         );
         let (port, folder) = (server.port, server.folder.path().display());
         server.configure(&format!(
-            "port = {port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = '{folder}'\nfsync = off\nshared_buffers = 32MB"
+            "port = {port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = '{folder}'\nfsync = off\nshared_buffers = 32MB\n{settings}"
         ));
         server.start();
         server

@@ -1,0 +1,175 @@
+//! Divides a source into spans along its ids or its dates.
+
+use super::catalog::{Column, Family};
+use super::client::{Param, param};
+use super::dates::{DateColumn, DateForm};
+use super::{Dialect, Result, Source, progress};
+
+/// On CrateDB, about one key in this many becomes a fence.
+const ROWS_PER_FENCE: usize = 50_000;
+
+/// A column to page along. Its values travel as text, and are then called cursors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Axis {
+    Id,
+    /// Dates more than a minute ahead are left out, so that they drag no cursor along.
+    CreatedAt,
+}
+
+/// The values above `after`, up to and including `until`.
+#[derive(Clone, Debug)]
+pub struct Span {
+    pub axis: Axis,
+    pub after: Option<String>,
+    pub until: Option<String>,
+}
+
+/// A condition and its parameters.
+#[derive(Default)]
+pub(super) struct Conditions<'a> {
+    pub clauses: Vec<String>,
+    pub params: Vec<Param<'a>>,
+}
+
+impl<'a> Conditions<'a> {
+    pub fn bind(&mut self, value: Param<'a>) -> String {
+        self.params.push(value);
+        format!("${}", self.params.len())
+    }
+
+    pub fn sql(&self) -> String {
+        self.clauses.join(" and ")
+    }
+}
+
+impl Source {
+    fn dates_along(&self, axis: Axis) -> Option<&DateColumn> {
+        self.created_at.as_ref().filter(|_| axis == Axis::CreatedAt)
+    }
+
+    pub(super) fn column(&self, axis: Axis) -> &Column {
+        self.dates_along(axis).map_or(&self.id, |dates| &dates.column)
+    }
+
+    pub fn axes(&self) -> Vec<Axis> {
+        let dates = self.created_at.iter().filter(|dates| dates.form != DateForm::Written);
+        dates.map(|_| Axis::CreatedAt).chain([Axis::Id]).collect()
+    }
+
+    /// Names an axis of this very table, so that a stored cursor is never used on another.
+    pub fn describe_axis(&self, axis: Axis) -> String {
+        let column = self.column(axis);
+        format!("{}.{} {}", self.layout.source, column.sql(), column.sql_type)
+    }
+
+    /// The column as it is sorted and compared with a cursor.
+    pub(super) fn ordered(&self, axis: Axis) -> String {
+        let column = self.column(axis).sql();
+        // CrateDB's index of `_id` has an order of its own, in which a range silently misses rows.
+        if axis == Axis::Id && self.has_system_ids { format!("({column} || '')") } else { column }
+    }
+
+    pub(super) fn value_of_cursor(&self, axis: Axis, placeholder: &str) -> String {
+        match self.dates_along(axis) {
+            Some(dates) => dates.value_of_cursor(placeholder),
+            None => self.keys.received(placeholder, self.id.wide_type()),
+        }
+    }
+
+    /// The cursor that is stored under `name`. One that cannot be read is dropped.
+    pub async fn stored_cursor(&self, axis: Axis, name: &str) -> Result<Option<String>> {
+        let Some(cursor) = progress::place(&self.db, &self.layout.job, name).await? else {
+            return Ok(None);
+        };
+        if self.dates_along(axis).is_none_or(|dates| dates.is_unambiguous(&cursor)) {
+            let statement = format!("select {} is not null", self.value_of_cursor(axis, "$1"));
+            match self.db.query(&statement, &[param(&cursor)]).await {
+                Ok(_) => return Ok(Some(cursor)),
+                Err(error) if error.is_passing() => return Err(error),
+                Err(_) => {}
+            }
+        }
+        tracing::warn!(?cursor, "dropping a stored cursor that cannot be read, which loses no row");
+        progress::save(&self.db, &self.layout.job, name, None).await?;
+        Ok(None)
+    }
+
+    pub(super) fn within<'a>(&self, span: &'a Span) -> Conditions<'a> {
+        let mut conditions = Conditions::default();
+        for (operator, bound) in [(">", &span.after), ("<=", &span.until)] {
+            if let Some(bound) = bound {
+                let value = self.value_of_cursor(span.axis, &conditions.bind(param(bound)));
+                conditions.clauses.push(format!("{} {operator} {value}", self.ordered(span.axis)));
+            }
+        }
+        conditions.clauses.push(match self.dates_along(span.axis) {
+            Some(dates) => dates.is_past("1 minute"),
+            None => format!("{} is not null", self.id.sql()),
+        });
+        conditions
+    }
+
+    /// The cursor `skip` rows into a span, from its start or from the present backwards.
+    pub(super) fn value_statement(&self, span: &Span, skip: usize, backwards: bool) -> String {
+        let (mut conditions, dates) = (self.within(span), self.dates_along(span.axis));
+        conditions
+            .clauses
+            .extend(dates.filter(|_| backwards).map(|dates| dates.is_past("0 seconds")));
+        let found = format!(
+            "select {} as place from {} where {} order by 1 {} limit 1 offset {skip}",
+            self.ordered(span.axis),
+            self.layout.source.quoted(),
+            conditions.sql(),
+            if backwards { "desc" } else { "asc" }
+        );
+        let cursor = dates.map_or(self.keys.sent("place"), |dates| dates.to_cursor("place"));
+        format!("select {cursor} from ({found}) found")
+    }
+
+    /// The value that has `newer` rows above it, if it is above `after`.
+    pub async fn near_end(
+        &self,
+        axis: Axis,
+        after: Option<String>,
+        newer: usize,
+    ) -> Result<Option<String>> {
+        let span = Span { axis, after, until: None };
+        self.db.value(&self.value_statement(&span, newer, true), &self.within(&span).params).await
+    }
+
+    /// The span of about `rows` rows that follows `after`. The last one is open-ended.
+    pub async fn next_span(&self, axis: Axis, after: Option<String>, rows: usize) -> Result<Span> {
+        let mut span = Span { axis, until: self.next_fence(axis, &after).await?, after };
+        let statement = self.value_statement(&span, rows - 1, false);
+        span.until =
+            self.db.value(&statement, &self.within(&span).params).await?.or(span.until.clone());
+        Ok(span)
+    }
+
+    pub(super) fn fences_statement(&self) -> String {
+        let (id, table) = (self.ordered(Axis::Id), self.layout.source.quoted());
+        format!(
+            "select {id}::text from {table} where random() < {:.8} order by {id}",
+            1.0 / ROWS_PER_FENCE as f64
+        )
+    }
+
+    /// CrateDB visits every row of a range to find its first few, so an open range would make
+    /// a pass quadratic. One scan at the start of each pass samples keys to close it with.
+    async fn next_fence(&self, axis: Axis, after: &Option<String>) -> Result<Option<String>> {
+        if self.db.dialect != Dialect::CrateDb || axis != Axis::Id {
+            return Ok(None);
+        }
+        let fences = || self.fences.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        if after.is_none() || fences().is_none() {
+            let sampled = self.db.column(&self.fences_statement(), &[]).await?;
+            *fences() = Some(sampled);
+        }
+        let is_passed = |fence: &&String| match (after, self.id.family()) {
+            (None, _) => false,
+            (Some(after), Family::Integer) => fence.parse::<i128>().ok() <= after.parse().ok(),
+            (Some(after), _) => *fence <= after,
+        };
+        Ok(fences().iter().flatten().find(|fence| !is_passed(fence)).cloned())
+    }
+}
