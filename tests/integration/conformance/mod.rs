@@ -1,14 +1,24 @@
 //! What must hold on both databases.
 
 mod changes;
+mod faults;
 mod models;
 mod predicting;
 mod reports;
 mod resilience;
+mod sources;
 
 pub fn tests() -> Vec<libtest_mimic::Trial> {
-    [changes::tests, models::tests, predicting::tests, reports::tests, resilience::tests]
-        .iter()
-        .flat_map(|tests| tests())
-        .collect()
+    [
+        changes::tests,
+        faults::tests,
+        models::tests,
+        predicting::tests,
+        reports::tests,
+        resilience::tests,
+        sources::tests,
+    ]
+    .iter()
+    .flat_map(|tests| tests())
+    .collect()
 }

@@ -4,6 +4,8 @@ tests! {
     the_views_agree_with_evaluate: on_both,
     status_tells_health_by_its_exit_code: on_both,
     printed_sql_is_all_that_is_needed: on_both,
+    init_restores_what_was_dropped: on_both,
+    the_advice_for_missing_labels_works: on_both,
 }
 
 fn the_views_agree_with_evaluate(db: &Database) {
@@ -82,4 +84,31 @@ fn printed_sql_is_all_that_is_needed(db: &Database) {
     assert_eq!(db.value("select pending from predictd_backlog"), "3");
     db.ok(&["init"]);
     assert_eq!((db.json(&["predict"])["predicted"].as_u64(), db.count(ours)), (Some(3), created));
+}
+
+fn init_restores_what_was_dropped(db: &Database) {
+    db.with_tweets(3).ok(&["predict"]);
+    let ours = "information_schema.tables where table_schema = current_schema()";
+    let before = db.count(ours);
+    for object in [
+        "view predictd_workers",
+        "view predictd_failures",
+        "view predictd_accuracy",
+        "table predictd_progress",
+    ] {
+        db.rows(&format!("drop {object}"));
+    }
+    db.command(&["status"]).fails(1, &["predictd init"]);
+    db.ok(&["init"]);
+    assert_eq!((db.count(ours), db.count("predicted_tweets")), (before, 3));
+    db.ok(&["status"]);
+}
+
+fn the_advice_for_missing_labels_works(db: &Database) {
+    db.with_tweets(20).rows("update tweets set lang = null");
+    db.rows("insert into tweets (id, text) values ('no words', '123')");
+    db.ok(&["predict"]);
+    db.command(&["evaluate"]).fails(1, &["predictd predict --fill-labels"]);
+    assert_eq!(db.json(&["predict", "--fill-labels"])["predicted"], 0);
+    assert_eq!(db.json(&["evaluate"])["rows"], 20);
 }
