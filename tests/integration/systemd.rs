@@ -32,6 +32,7 @@ fn the_notify_protocol_and_reloading_work(db: &Database) {
         command.env("NOTIFY_SOCKET", db.path("notify")).env("WATCHDOG_USEC", "600000"),
     );
     assert!(!expect("STATUS=tweets: cannot connect").contains("READY"));
+    assert!(!expect("EXTEND_TIMEOUT_USEC=").contains("READY"));
     db.server().start();
     expect("READY=1");
     expect("WATCHDOG=1");

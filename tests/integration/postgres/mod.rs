@@ -1,13 +1,24 @@
 //! What only PostgreSQL has, or needs a server of the test's own.
 
 mod access;
+mod faults;
+mod hidden;
+mod libpq;
 mod outages;
 mod sources;
 mod trigger;
 
 pub fn tests() -> Vec<libtest_mimic::Trial> {
-    [access::tests, outages::tests, sources::tests, trigger::tests]
-        .iter()
-        .flat_map(|tests| tests())
-        .collect()
+    [
+        access::tests,
+        faults::tests,
+        hidden::tests,
+        libpq::tests,
+        outages::tests,
+        sources::tests,
+        trigger::tests,
+    ]
+    .iter()
+    .flat_map(|tests| tests())
+    .collect()
 }
