@@ -1,0 +1,101 @@
+use crate::support::*;
+
+tests! {
+    a_blocked_output_is_waited_for: on_cratedb,
+    replies_stay_in_order_after_errors: on_cratedb,
+    what_is_behind_a_view_is_refreshed: on_cratedb,
+    a_table_that_never_refreshes_is_named_and_answered: on_cratedb,
+    a_read_only_source_can_be_used: on_cratedb,
+    the_system_id_is_paged_whole: on_cratedb,
+    a_closed_partition_is_not_deleted: on_cratedb,
+}
+
+fn a_blocked_output_is_waited_for(db: &Database) {
+    let config = db.with_tweets(5).file("once.toml", "[jobs.tweets]\nmax_attempts = 1");
+    let daemon = db.daemon(&["--config", &config, "--listen", "127.0.0.1:0"]);
+    for (round, block) in ["write", "read_only", "read_only_allow_delete"].into_iter().enumerate() {
+        db.wait_until_answered();
+        let errors = daemon.metric("errors_total");
+        db.rows(&format!("alter table predicted_tweets set (\"blocks.{block}\" = true)"));
+        db.add_tweets(100 * round + 5..100 * round + 6 + 20 * round);
+        wait_for("several tries", || daemon.metric("errors_total") >= errors + 2.0);
+        db.command(&["status"]).fails(1, &["lift the table's block"]);
+        db.rows(&format!("alter table predicted_tweets set (\"blocks.{block}\" = false)"));
+    }
+    db.wait_until_answered();
+    assert_eq!(daemon.metric("write_failures_total"), 0.0);
+}
+
+/// Each refusal is an error that another statement follows at once.
+fn replies_stay_in_order_after_errors(db: &Database) {
+    db.rows(
+        "create table strict (id bigint primary key, text text, lang text check (lang <> 'xx'))",
+    );
+    let lines = (0..200).map(|id| format!("{id},text,{}\n", ["en", "xx"][id % 2]));
+    let file = format!("id,text,lang\n{}", lines.collect::<String>());
+    let output =
+        db.command(&["import", "--source", "strict", "--json"]).reading(file).output().unwrap();
+    let report = String::from_utf8_lossy(&output.stdout);
+    assert!(
+        report.contains(r#""imported":100,"already_there":0,"skipped":0,"bad":100"#),
+        "{output:?}"
+    );
+}
+
+fn what_is_behind_a_view_is_refreshed(db: &Database) {
+    db.rows("create table raw (id text primary key, body text) with (refresh_interval = 600000)");
+    db.rows("create view inner_view as select id, body as text from raw");
+    db.rows("create view tweets as select * from inner_view");
+    db.ok(&["init"]);
+    db.rows("insert into raw values ('a', 'good morning')");
+    db.command(&["status"]).fails(1, &["rows are pending"]);
+    db.rows("insert into raw values ('b', 'good night')");
+    assert_eq!(db.json(&["predict"])["predicted"], 2);
+}
+
+fn a_table_that_never_refreshes_is_named_and_answered(db: &Database) {
+    db.with_tweets(1).rows("alter table tweets set (refresh_interval = 0)");
+    let mut daemon = db.daemon(&["--listen", "127.0.0.1:0"]);
+    daemon.wait_for_log("refresh_interval = 0");
+    db.add_tweets(1..3);
+    // The test's own queries would refresh the table.
+    wait_for("the new rows", || daemon.metric("rows_total") == 3.0);
+}
+
+fn a_read_only_source_can_be_used(db: &Database) {
+    db.with_tweets(samples().len());
+    db.connect().batch_execute("alter table tweets set (\"blocks.read_only\" = true)").unwrap();
+    db.ok(&[&["learn", "--predict"], &ONE_SETTING[..]].concat());
+    assert_eq!(db.count("predicted_tweets"), samples().len() as u64);
+    db.daemon(&[]).stop();
+    db.ok(&["status"]);
+    db.rows("alter table tweets set (\"blocks.read_only\" = false)");
+}
+
+fn the_system_id_is_paged_whole(db: &Database) {
+    db.rows("create table raw (text text)");
+    db.rows("create view renamed as select _id as id, text from raw");
+    db.rows("insert into raw select 'good morning' from generate_series(1, 700)");
+    let direct = ["--source", "raw", "--id-column", "_id", "--output", "direct"];
+    for flags in [&direct[..], &["--source", "renamed"]] {
+        let predict = || {
+            db.json(&[&["predict", "--batch-size", "50", "--on-delete", "delete"], flags].concat())
+        };
+        assert_eq!(predict()["predicted"], 700);
+        let again = predict();
+        assert_eq!((&again["predicted"], &again["deleted"]), (&0.into(), &0.into()));
+    }
+    let _daemon = db.daemon(&direct);
+    db.rows("insert into raw values ('guten Morgen zusammen')");
+    db.wait_until("select count(*) from direct where id in (select _id from raw)", "701");
+    assert_eq!(db.json(&[&["status"], &direct[..]].concat())["backlog"]["pending"], 0);
+}
+
+fn a_closed_partition_is_not_deleted(db: &Database) {
+    db.rows("create table tweets (id text, text text, part integer) partitioned by (part)");
+    db.rows("insert into tweets values ('a', 'old', 1), ('b', 'new', 2)");
+    db.ok(&["predict"]);
+    db.rows("alter table tweets partition (part = 1) close");
+    db.command(&["predict", "--on-delete", "delete"]).fails(0, &["hidden by a closed partition"]);
+    assert_eq!(db.count("predicted_tweets"), 2);
+}
