@@ -41,16 +41,36 @@ impl DateColumn {
     pub fn timestamp(&self) -> String {
         let value = self.column.sql();
         match (self.form, self.dialect) {
-            (DateForm::Zoned | DateForm::Zoneless, _) => format!("{value}::{}", self.column.wide_type()),
+            (DateForm::Zoned | DateForm::Zoneless, _) => {
+                format!("{value}::{}", self.column.wide_type())
+            }
             (DateForm::Epoch, _) => self.epoch_as_timestamp(&value),
             (DateForm::Written, Dialect::CrateDb) => format!("try_cast({value} as timestamptz)"),
-            (DateForm::Written, Dialect::Postgres) => format!(
-                "case when {value} ~ '^[0-9]{{1,19}}$' then {}
-                 when {value} ~ ':[0-9.]+ ?(Z|UTC|[+-][0-9:]+)( [0-9]{{4}})?$' and {value} ~ '^([0-9]{{4}}-|[A-Z][a-z]{{2}})' then {value}::timestamptz
-                 when {value} ~ '^[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}([T ][0-9:.]+)?$' then {value}::timestamp at time zone 'UTC' end",
-                self.epoch_as_timestamp(&value)
-            ),
+            (DateForm::Written, Dialect::Postgres) => self.written_as_timestamp(&value),
         }
+    }
+
+    /// NULL for what is no date, since a cast that failed would cost the row its prediction.
+    fn written_as_timestamp(&self, value: &str) -> String {
+        let date = "[1-9][0-9]{3}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])";
+        let time = "([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,9})?)?";
+        let zone = " ?(Z|UTC|[+-](0[0-9]|1[0-4])(:?[0-5][0-9])?)";
+        let months = "Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec";
+        let twitter = format!(
+            "(Mon|Tue|Wed|Thu|Fri|Sat|Sun) ({months}) [0-3][0-9] {time} [+]0000 2[0-9]{{3}}"
+        );
+        let last_day = format!(
+            "extract(day from (left({value}, 8) || '01')::date + '1 month -1 day'::interval)"
+        );
+        format!(
+            "case when {value} ~ '^([0-9]{{1,18}}|[1-8][0-9]{{18}})$' then {}
+             when {value} ~ '^{twitter}$' then {value}::timestamptz
+             when {value} !~ '^{date}([T ]{time}({zone})?)?$' then null
+             when substr({value}, 9, 2)::integer > {last_day} then null
+             when {value} ~ '{time}{zone}$' then {value}::timestamptz
+             else {value}::timestamp at time zone 'UTC' end",
+            self.epoch_as_timestamp(value)
+        )
     }
 
     fn epoch_as_timestamp(&self, value: &str) -> String {

@@ -202,29 +202,33 @@ impl Tables {
         if written < answers.len() as u64 { Err(skipped()) } else { Ok(()) }
     }
 
-    /// Shows whether an answer could be written, and leaves any prediction that stands as it is.
-    /// With `as_new` it is inserted even so, since a table can refuse inserts and allow updates.
-    pub async fn rehearse(&self, answer: &Answer, version: i32, as_new: bool) -> Result<()> {
+    /// Fails if an answer could not be written, and leaves any prediction that stands as it is.
+    /// With `as_new` it is an insert even so; returns false if that cannot be arranged.
+    pub async fn rehearse(&self, answer: &Answer, version: i32, as_new: bool) -> Result<bool> {
         let (feed, offered) = self.single(answer);
         let (insert, used) = self.insert_statement(feed, version, LockWait::Brief);
         let params = used.pick(&offered);
-        let written = match self.db().dialect {
-            Dialect::Postgres => {
-                let (delete, ids) =
-                    (self.delete_statement(), Vec::from_iter(as_new.then_some(&answer.row.id[..])));
-                let upsert = format!("{insert} {}", self.conflict_clause());
+        let written = match (self.db().dialect, as_new) {
+            (Dialect::Postgres, true) => {
+                let ids = vec![&answer.row.id[..]];
+                let insert = format!("{insert} on conflict (id) do nothing");
                 self.db()
-                    .rehearse(as_new.then_some((&delete, &[param(&ids)])), (&upsert, &params))
+                    .rehearse(Some((&self.delete_statement(), &[param(&ids)])), (&insert, &params))
+                    .await?
+            }
+            (Dialect::Postgres, false) => {
+                self.db()
+                    .rehearse(None, (&format!("{insert} {}", self.conflict_clause()), &params))
                     .await?
             }
             // Nothing can be undone here, so a row without a prediction simply gets its own.
-            Dialect::CrateDb => {
+            (Dialect::CrateDb, _) => {
                 let statement =
                     format!("{insert} on conflict (id) do update set prediction = prediction");
                 self.db().execute(&statement, &params).await?
             }
         };
-        if written == 0 { Err(skipped()) } else { Ok(()) }
+        Ok(written > 0)
     }
 
     async fn write_arrays(&self, answers: &[Answer], version: i32, wait: LockWait) -> Result<u64> {

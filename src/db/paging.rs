@@ -3,7 +3,7 @@
 use super::catalog::{Column, Family};
 use super::client::{Param, param};
 use super::dates::{DateColumn, DateForm};
-use super::{Dialect, Result, Source, progress};
+use super::{Dialect, Error, Result, Source, progress};
 
 /// On CrateDB, about one key in this many becomes a fence.
 const ROWS_PER_FENCE: usize = 50_000;
@@ -126,6 +126,14 @@ impl Source {
         format!("select {cursor} from ({found}) found")
     }
 
+    pub(super) fn unsearchable(&self, axis: Axis, error: Error) -> Error {
+        error.during(&format!(
+            "cannot search {} by {}",
+            self.layout.source,
+            self.column(axis).sql()
+        ))
+    }
+
     /// The value that has `newer` rows above it, if it is above `after`.
     pub async fn near_end(
         &self,
@@ -134,15 +142,19 @@ impl Source {
         newer: usize,
     ) -> Result<Option<String>> {
         let span = Span { axis, after, until: None };
-        self.db.value(&self.value_statement(&span, newer, true), &self.within(&span).params).await
+        let found = self
+            .db
+            .value(&self.value_statement(&span, newer, true), &self.within(&span).params)
+            .await;
+        found.map_err(|error| self.unsearchable(axis, error))
     }
 
     /// The span of about `rows` rows that follows `after`. The last one is open-ended.
     pub async fn next_span(&self, axis: Axis, after: Option<String>, rows: usize) -> Result<Span> {
         let mut span = Span { axis, until: self.next_fence(axis, &after).await?, after };
         let statement = self.value_statement(&span, rows - 1, false);
-        span.until =
-            self.db.value(&statement, &self.within(&span).params).await?.or(span.until.clone());
+        let found = self.db.value(&statement, &self.within(&span).params).await;
+        span.until = found.map_err(|error| self.unsearchable(axis, error))?.or(span.until.clone());
         Ok(span)
     }
 

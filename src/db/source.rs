@@ -203,7 +203,10 @@ impl Source {
     /// The ids of a page, without reading anything else or applying the filter.
     pub async fn ids(&self, selection: &Selection, wanted: &Wanted) -> Result<Vec<String>> {
         let (statement, params) = self.ids_statement(selection, wanted);
-        self.db.column(&statement, &params).await
+        self.db
+            .column(&statement, &params)
+            .await
+            .map_err(|error| self.unsearchable(Axis::Id, error))
     }
 
     /// Every matching row, in the order of ids.

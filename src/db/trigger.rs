@@ -195,6 +195,9 @@ fn function_body(source: &Source, queue: &str) -> String {
     let job = literal(&source.layout.job);
     let id = format!("{}::text", source.id.sql_on("r"));
     let watched = [&source.id, &source.text].into_iter().chain(&source.label);
+    // Following a path can fail for one row's content, so then the trial must look at the rows.
+    let has_paths = watched.clone().any(|column| !column.path.is_empty());
+    let never = if has_paths { "length(id) < 0" } else { "false" };
     let watched: Vec<String> =
         watched.map(|column| format!("{}::text collate \"C\"", column.sql_on("r"))).collect();
     let watched = watched.join(", ");
@@ -223,7 +226,7 @@ fn function_body(source: &Source, queue: &str) -> String {
     format!(
         "
 begin
-    -- A trial with no rows meets whatever could fail the user's statement: a missing table, column
+    -- A trial that queues nothing meets whatever could fail the user's statement: a missing table, column
     -- or privilege, or a lock. Since it writes nothing, it takes no subtransaction id.
     begin
 {}
@@ -240,7 +243,7 @@ begin
     return null;
 end
 ",
-        enqueue("        ", "false"),
+        enqueue("        ", never),
         enqueue("    ", "id is not null"),
         literal(&name(&source.layout.job)),
     )

@@ -173,10 +173,13 @@ impl Source {
     pub async fn hidden_rows(&self) -> Result<Option<Hidden>> {
         let name = &self.layout.source;
         let (cause, cure) = match self.db.dialect {
-            Dialect::Postgres if self.policies_may_hide().await? => (
-                "row-level security",
-                "give this role BYPASSRLS, or a policy for select using (true)",
-            ),
+            Dialect::Postgres if self.policies_may_hide().await? => {
+                let cure = match self.is_view {
+                    true => "give BYPASSRLS to the role that the view reads as",
+                    false => "give this role BYPASSRLS, or a policy for select using (true)",
+                };
+                ("row-level security", cure)
+            }
             Dialect::CrateDb if self.has_closed_partitions().await? => {
                 ("a closed partition", "open it or drop it")
             }
@@ -202,14 +205,16 @@ impl Source {
             return Ok(self.db.value(POLICIES_MAY_HIDE, &[param(&name)]).await?.unwrap_or(false));
         }
         // With the setting off, the server refuses to read through a policy, however deep it lies.
-        match self
-            .db
-            .script(&format!("set local row_security = off; select from {name} limit 0"))
-            .await
-        {
-            Err(error) if error.is_passing() => Err(error),
-            outcome => Ok(outcome.is_err()),
-        }
+        let fails = async |setting: &str, rows: u8| {
+            let statement =
+                format!("set local row_security = {setting}; select from {name} limit {rows}");
+            match self.db.script(&statement).await {
+                Err(error) if error.is_passing() => Err(error),
+                outcome => Ok(outcome.is_err()),
+            }
+        };
+        // Only reading a row runs the view's functions, but that row may fail for its own reasons.
+        Ok(fails("off", 1).await? && (!fails("on", 1).await? || fails("off", 0).await?))
     }
 
     async fn has_closed_partitions(&self) -> Result<bool> {

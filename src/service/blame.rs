@@ -3,8 +3,8 @@
 //!
 //! 1. If the statement fails with no rows, the fault is the table's or the server's.
 //! 2. Otherwise the batch is halved until the rows that fail stand alone, and the rest goes through.
-//! 3. Such a *suspect* is blamed only if it fails again right after another row has passed, or if
-//!    there is no other row to try. If every row that is tried fails, the fault is the table's.
+//! 3. Such a *suspect* is blamed if it fails again right after another row has passed. If none
+//!    passes, the fault is the table's, unless the statement just has nothing to do for the others.
 
 use std::ops::Range;
 
@@ -33,9 +33,9 @@ pub trait Experiment {
 
     async fn blame(&mut self, row: &Self::Row, error: Error) -> Result<()>;
 
-    /// Runs it for a row that is only there for comparison, and changes nothing that stands.
+    /// Runs it for rows that are only there for comparison, and changes nothing that stands.
     /// By default a pass with no rows is proof enough, for work in which every row may be bad.
-    async fn rehearse(&mut self, _row: &Self::Row) -> Result<Pass> {
+    async fn rehearse(&mut self, _rows: &[Self::Row]) -> Result<Pass> {
         self.run(&[]).await.map(|_| Pass::Proven)
     }
 
@@ -55,13 +55,34 @@ pub async fn run_around_bad_rows<E: Experiment>(experiment: &mut E, rows: &[E::R
     }
 }
 
+/// How the rehearsals went, when none was a proven pass.
+#[derive(Default)]
+struct Tally {
+    idle: usize,
+    failed: usize,
+}
+
+impl Tally {
+    fn add(&mut self, outcome: Result<Pass>) {
+        match outcome {
+            Ok(_) => self.idle += 1,
+            Err(_) => self.failed += 1,
+        }
+    }
+
+    /// Bad rows are rare. Meeting two by chance, or more than of any other kind, is no accident.
+    fn points_at_table(&self, suspects: usize) -> bool {
+        self.failed >= 2 || self.failed + suspects > self.idle.max(1)
+    }
+}
+
 struct Inquiry<'a, E: Experiment> {
     experiment: &'a mut E,
     rows: &'a [E::Row],
     /// The rows that have failed alone since the last proven pass.
     suspects: Vec<(usize, Error)>,
-    /// A row of the last proven pass.
-    passed: Option<usize>,
+    /// The rows of the last proven pass.
+    passed: Option<Range<usize>>,
 }
 
 impl<E: Experiment> Inquiry<'_, E> {
@@ -75,7 +96,7 @@ impl<E: Experiment> Inquiry<'_, E> {
         while let Some(part) = parts.pop() {
             match self.experiment.run(&self.rows[part.clone()]).await {
                 Ok(Pass::Proven) => {
-                    self.passed = Some(part.start);
+                    self.passed = Some(part);
                     self.try_suspects_again().await?;
                 }
                 Ok(Pass::Idle) => {}
@@ -107,31 +128,34 @@ impl<E: Experiment> Inquiry<'_, E> {
     async fn judge_suspects(&mut self) -> Result<()> {
         let Some((_, error)) = self.suspects.last().cloned() else { return Ok(()) };
         self.experiment.run(&[]).await?;
-        let mut others_fail = self.suspects.len() > 1;
-        let untried = (0..self.rows.len())
-            .filter(|index| self.suspects.iter().all(|(suspect, _)| suspect != index));
-        let drawn = fastrand::choose_multiple(untried, REHEARSED_FROM_BATCH);
-        // With no other row in the batch, the default rehearsal still has its say.
-        let own_rows =
-            self.passed.into_iter().chain(drawn).chain(self.suspects.first().map(|first| first.0));
-        for index in own_rows.collect::<Vec<_>>() {
-            match self.experiment.rehearse(&self.rows[index]).await {
-                Ok(Pass::Proven) => {
-                    self.passed = Some(index);
-                    return self.try_suspects_again().await;
-                }
-                Ok(Pass::Idle) => {}
-                Err(_) => others_fail |= index != self.suspects[0].0,
+        let is_suspect = |index: &usize| self.suspects.iter().any(|(suspect, _)| suspect == index);
+        let others = (0..self.rows.len()).filter(|index| !is_suspect(index));
+        let drawn = fastrand::choose_multiple(others, REHEARSED_FROM_BATCH)
+            .into_iter()
+            .map(|index| index..index + 1);
+        let mut tally = Tally::default();
+        // No rows come first, which settles it for an experiment that has no rehearsal of its own.
+        for part in std::iter::once(0..0).chain(self.passed.clone()).chain(drawn) {
+            let outcome = self.experiment.rehearse(&self.rows[part.clone()]).await;
+            if matches!(outcome, Ok(Pass::Proven)) {
+                self.passed = Some(part).filter(|part| !part.is_empty());
+                return self.try_suspects_again().await;
+            }
+            if !part.is_empty() {
+                tally.add(outcome);
             }
         }
         for stranger in self.experiment.strangers(self.rows).await? {
-            match self.experiment.rehearse(&stranger).await {
+            match self.experiment.rehearse(&[stranger]).await {
                 Ok(Pass::Proven) => return self.try_suspects_again().await,
-                Ok(Pass::Idle) => {}
-                Err(_) => others_fail = true,
+                outcome => tally.add(outcome),
             }
         }
-        if others_fail { Err(error) } else { self.try_suspects_again().await }
+        if tally.points_at_table(self.suspects.len()) {
+            Err(error)
+        } else {
+            self.try_suspects_again().await
+        }
     }
 
     async fn try_suspects_again(&mut self) -> Result<()> {
@@ -188,8 +212,8 @@ mod tests {
             Ok(())
         }
 
-        async fn rehearse(&mut self, row: &u32) -> Result<Pass> {
-            self.check(&[*row])
+        async fn rehearse(&mut self, rows: &[u32]) -> Result<Pass> {
+            if rows.is_empty() { Ok(Pass::Idle) } else { self.check(rows) }
         }
 
         async fn strangers(&mut self, batch: &[u32]) -> Result<Vec<u32>> {

@@ -276,7 +276,7 @@ impl Pipeline {
         let predictor = self.predictor.clone();
         let answers =
             self.monitor.time(Stage::Classify, compute(move || predictor.answer(rows))).await??;
-        let failed = self.write(&answers).await?;
+        let failed = self.write(answers).await?;
         self.monitor.state().new_labels += labelled.saturating_sub(failed.len()) as i64;
         Ok(failed)
     }

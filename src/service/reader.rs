@@ -45,9 +45,9 @@ impl Experiment for Reading<'_> {
     type Row = String;
 
     async fn run(&mut self, ids: &[String]) -> Result<Pass> {
-        let rows = self.pipeline.read_anyway(ids).await?;
+        let pass = self.rehearse(ids).await?;
         self.salvage.readable.extend((!ids.is_empty()).then(|| ids.into()));
-        Ok(if rows.is_empty() { Pass::Idle } else { Pass::Proven })
+        Ok(pass)
     }
 
     async fn blame(&mut self, id: &String, error: Error) -> Result<()> {
@@ -55,8 +55,8 @@ impl Experiment for Reading<'_> {
         self.pipeline.record_failure(id, "", &error).await
     }
 
-    async fn rehearse(&mut self, id: &String) -> Result<Pass> {
-        let rows = self.pipeline.read_anyway(std::slice::from_ref(id)).await?;
+    async fn rehearse(&mut self, ids: &[String]) -> Result<Pass> {
+        let rows = self.pipeline.read_anyway(ids).await?;
         Ok(if rows.is_empty() { Pass::Idle } else { Pass::Proven })
     }
 

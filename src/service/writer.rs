@@ -14,8 +14,8 @@ const LOGGED_FAILURES: u64 = 20;
 struct Writing<'a> {
     pipeline: &'a Pipeline,
     lock_wait: LockWait,
-    /// Some of the batch have no prediction yet.
-    has_new_rows: bool,
+    /// A table can refuse inserts and allow updates, or the reverse, so a batch has only one kind.
+    inserts: bool,
     failed: Vec<String>,
 }
 
@@ -41,12 +41,14 @@ impl Experiment for Writing<'_> {
         self.pipeline.record_failure(&row.id, &self.pipeline.fingerprint(row), &error).await
     }
 
-    async fn rehearse(&mut self, answer: &Answer) -> Result<Pass> {
+    async fn rehearse(&mut self, answers: &[Answer]) -> Result<Pass> {
         let Pipeline { tables, predictor, monitor, .. } = self.pipeline;
-        monitor
-            .time(Stage::Write, tables.rehearse(answer, predictor.version, self.has_new_rows))
-            .await?;
-        Ok(Pass::Proven)
+        let Some(answer) = answers.first().filter(|answer| self.inserts || !answer.row.is_new)
+        else {
+            return Ok(Pass::Idle);
+        };
+        let rehearsal = tables.rehearse(answer, predictor.version, self.inserts);
+        Ok(if monitor.time(Stage::Write, rehearsal).await? { Pass::Proven } else { Pass::Idle })
     }
 
     async fn strangers(&mut self, batch: &[Answer]) -> Result<Vec<Answer>> {
@@ -107,18 +109,22 @@ impl Pipeline {
     }
 
     /// Returns the ids of the rows that were listed as failed.
-    pub(super) async fn write(&self, answers: &[Answer]) -> Result<Vec<String>> {
-        let has_new_rows = answers.iter().any(|answer| answer.row.is_new);
+    pub(super) async fn write(&self, mut answers: Vec<Answer>) -> Result<Vec<String>> {
+        answers.sort_by_key(|answer| !answer.row.is_new);
         let mut writing = Writing {
             pipeline: self,
             lock_wait: LockWait::Normal,
-            has_new_rows,
+            inserts: true,
             failed: Vec::new(),
         };
         let explain = |error: Error| {
             error.during(&format!("no row can be written to {}", self.job.layout.output))
         };
-        for batch in answers.chunk_by(|a, b| !a.goes_alone() && !b.goes_alone()) {
+        let go_together = |a: &Answer, b: &Answer| {
+            a.row.is_new == b.row.is_new && !a.goes_alone() && !b.goes_alone()
+        };
+        for batch in answers.chunk_by(go_together) {
+            writing.inserts = batch.iter().all(|answer| answer.row.is_new);
             run_around_bad_rows(&mut writing, batch).await.map_err(explain)?;
         }
         Ok(writing.failed)

@@ -70,6 +70,9 @@ impl Params {
                             entry.place
                         ));
                     }
+                    Some(key) if requires_tls(key, &entry.value) => {
+                        self.fill("sslmode", Some("require".into()))
+                    }
                     Some(key) => self.fill(key, Some(entry.value)),
                     None => return Err(format!("{}: {}", entry.place, unknown_keyword())),
                 }
@@ -94,8 +97,7 @@ impl Params {
     }
 
     fn set_named(&mut self, key: &str, value: String) -> Result<(), String> {
-        // JDBC's spelling, which libpq takes too.
-        if (key, &value[..]) == ("ssl", "true") {
+        if requires_tls(key, &value) {
             self.set("sslmode", "require");
             return Ok(());
         }
@@ -237,6 +239,11 @@ impl Params {
         });
         Ok(config)
     }
+}
+
+/// The old spelling of `sslmode=require`, and JDBC's, which libpq takes too.
+fn requires_tls(key: &str, value: &str) -> bool {
+    matches!((key, value), ("requiressl", "1") | ("ssl", "true"))
 }
 
 fn known_keyword(key: &str) -> Option<&'static str> {

@@ -7,7 +7,8 @@
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
 use rustls::crypto::{
-    WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature_with_raw_key,
+    WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature,
+    verify_tls13_signature_with_raw_key,
 };
 use rustls::pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime};
 use rustls::server::ParsedCertificate;
@@ -36,6 +37,32 @@ impl Trust {
         let mut store = RootCertStore::empty();
         store.add_parsable_certificates(roots.iter().cloned());
         Trust { roots, store, checks_name }
+    }
+
+    /// Whether an authority above it may be bound to certain names. rustls holds only alternative
+    /// names to that, so the common name must then not count.
+    fn may_limit_names(
+        &self,
+        certificate: &Certificate,
+        intermediates: &[CertificateDer<'_>],
+    ) -> bool {
+        let Ok(above) = intermediates.iter().map(Certificate::parse).collect::<Result<Vec<_>, _>>()
+        else {
+            return true;
+        };
+        let is_issuer = |subject: &[u8]| {
+            let mut issuers = above
+                .iter()
+                .chain([certificate])
+                .map(|below| below.parsed.tbs_certificate.issuer.to_der());
+            issuers.any(|issuer| has_content(&issuer.unwrap_or_default(), subject))
+        };
+        above.iter().any(Certificate::has_unchecked_limits)
+            || self
+                .store
+                .roots
+                .iter()
+                .any(|root| root.name_constraints.is_some() && is_issuer(&root.subject))
     }
 }
 
@@ -139,8 +166,11 @@ impl<'a> Certificate<'a> {
 
 /// `identifier` is the inside of an encoded algorithm, as rustls gives it.
 fn is_algorithm(algorithm: &AlgorithmIdentifierOwned, identifier: &[u8]) -> bool {
-    let encoded = algorithm.to_der().unwrap_or_default();
-    AnyRef::from_der(&encoded).is_ok_and(|whole| whole.value() == identifier)
+    has_content(&algorithm.to_der().unwrap_or_default(), identifier)
+}
+
+fn has_content(encoded: &[u8], content: &[u8]) -> bool {
+    AnyRef::from_der(encoded).is_ok_and(|whole| whole.value() == content)
 }
 
 /// A leading `*` stands for one label.
@@ -192,28 +222,34 @@ impl ServerCertVerifier for Verifier {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let Some(trust) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
-        let certificate = Certificate::parse(der)?;
-        certificate.check_dates(now)?;
-        if trust.roots.contains(der) {
-            // A self-signed certificate given as its own root is common, and has no chain.
-        } else if certificate.is_version_1() {
-            self.check_version_1_chain(&certificate, intermediates, trust, now)?;
-        } else {
-            let parsed = ParsedCertificate::try_from(der)?;
-            let algorithms = self.algorithms.all;
-            verify_server_cert_signed_by_trust_anchor(
-                &parsed,
-                &trust.store,
-                intermediates,
-                now,
-                algorithms,
-            )?;
+        let by_rustls = ParsedCertificate::try_from(der);
+        // This parser is stricter than rustls's in places, so it is needed only where that one fails.
+        let ours = Certificate::parse(der);
+        if let Ok(certificate) = &ours {
+            certificate.check_dates(now)?;
         }
-        if trust.checks_name && !certificate.has_common_name(host) {
-            if certificate.is_version_1() {
-                return Err(CertificateError::NotValidForName.into());
+        match (&by_rustls, &ours) {
+            // A self-signed certificate given as its own root is common, and has no chain.
+            _ if trust.roots.contains(der) => {}
+            (Ok(parsed), _) => {
+                verify_server_cert_signed_by_trust_anchor(
+                    parsed,
+                    &trust.store,
+                    intermediates,
+                    now,
+                    self.algorithms.all,
+                )?;
             }
-            verify_server_name(&ParsedCertificate::try_from(der)?, host)?;
+            (_, Ok(certificate)) if certificate.is_version_1() => {
+                self.check_version_1_chain(certificate, intermediates, trust, now)?;
+            }
+            (Err(error), _) => return Err(error.clone()),
+        }
+        let is_named = |certificate: Certificate| {
+            certificate.has_common_name(host) && !trust.may_limit_names(&certificate, intermediates)
+        };
+        if trust.checks_name && !ours.is_ok_and(is_named) {
+            verify_server_name(&by_rustls.map_err(|_| CertificateError::NotValidForName)?, host)?;
         }
         Ok(ServerCertVerified::assertion())
     }
@@ -224,10 +260,10 @@ impl ServerCertVerifier for Verifier {
         der: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let certificate = Certificate::parse(der)?;
-        if !certificate.is_version_1() {
+        if ParsedCertificate::try_from(der).is_ok() {
             return verify_tls12_signature(message, der, signed, &self.algorithms);
         }
+        let certificate = Certificate::parse(der)?;
         let of_scheme =
             self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signed.scheme);
         let is_valid = of_scheme.flat_map(|(_, algorithms)| *algorithms).any(|algorithm| {
@@ -247,6 +283,9 @@ impl ServerCertVerifier for Verifier {
         der: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
+        if ParsedCertificate::try_from(der).is_ok() {
+            return verify_tls13_signature(message, der, signed, &self.algorithms);
+        }
         let key = Certificate::parse(der)?.parsed.tbs_certificate.subject_public_key_info.to_der();
         let key = SubjectPublicKeyInfoDer::from(key.map_err(|_| CertificateError::BadEncoding)?);
         verify_tls13_signature_with_raw_key(message, &key, signed, &self.algorithms)

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use crate::db::{Axis, Selection, Span, progress};
+use crate::service::is_passing;
 use crate::service::pipeline::Pipeline;
 use crate::service::scan::Scan;
 
@@ -20,6 +21,7 @@ const FULL_SEARCH_EVERY: Duration = Duration::from_secs(60);
 const CHEAP: Duration = Duration::from_millis(10);
 const PAUSE_FACTOR: u32 = 500;
 const LONGEST_PAUSE: Duration = Duration::from_secs(600);
+const RETRY_DATES_AFTER: Duration = Duration::from_secs(10);
 
 pub struct Tail {
     axis: Axis,
@@ -33,6 +35,7 @@ pub struct Tail {
     unfinished: Option<(Scan, Instant)>,
     paused_until: Instant,
     next_full_search: Instant,
+    is_failing: bool,
 }
 
 impl Tail {
@@ -63,6 +66,7 @@ impl Tail {
             unfinished: None,
             paused_until: now,
             next_full_search: now,
+            is_failing: false,
         })
     }
 
@@ -80,7 +84,18 @@ impl Tail {
             return Ok(());
         }
         if self.unfinished.is_none() {
-            self.note_end(pipeline, now).await?;
+            match self.note_end(pipeline, now).await {
+                // One date that a view cannot cast spoils every search by date. The ids still work.
+                Err(error) if self.axis == Axis::CreatedAt && !is_passing(&error) => {
+                    if !std::mem::replace(&mut self.is_failing, true) {
+                        tracing::warn!("{error:#}; until that is mended, polls go by id alone");
+                    }
+                    self.paused_until = now + RETRY_DATES_AFTER;
+                    return Ok(());
+                }
+                outcome => outcome?,
+            }
+            self.is_failing = false;
         }
         // With the end still at the floor, there are too few rows above it to need paging.
         if self.unfinished.is_none()

@@ -5,6 +5,7 @@ use crate::support::*;
 tests! {
     a_broken_filter_fails_no_row: on_both,
     a_filter_that_one_row_breaks_fails_that_row: on_both,
+    a_few_bad_rows_do_not_stop_a_narrow_filter: on_both,
     an_output_that_refuses_everything_fails_no_row: on_both,
     a_refused_row_is_listed_whatever_it_says: on_both,
     an_unreadable_cursor_is_dropped: on_both,
@@ -33,6 +34,15 @@ fn a_filter_that_one_row_breaks_fails_that_row(db: &Database) {
         (db.count("predicted_tweets"), db.value("select id from predictd_failures")),
         (199, "00000199".into())
     );
+}
+
+fn a_few_bad_rows_do_not_stop_a_narrow_filter(db: &Database) {
+    db.with_tweets(3000).rows("update tweets set lang = '0'");
+    db.rows("update tweets set lang = '1' where id in ('00001001', '00001502')");
+    db.rows("update tweets set lang = 'n/a' where id in ('00000003', '00000005', '00002990', '00002995')");
+    db.command(&["predict", "--config", &with_filter(db, "lang::integer > 0")])
+        .fails(1, &["4 rows cannot"]);
+    assert_eq!(db.count("predicted_tweets"), 2);
 }
 
 fn an_output_that_refuses_everything_fails_no_row(db: &Database) {

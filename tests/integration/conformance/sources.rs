@@ -104,8 +104,13 @@ fn a_path_is_a_column(db: &Database) {
     );
     db.ok(&with(if db.is_cratedb() { &["init"] } else { &["init", "--trigger"] }));
     let _daemon = db.daemon(&flags);
-    add("c", "soon", "good morning everyone");
-    db.wait_until("select prediction, created_at from predicted_tweets where id = 'c'", "en|-");
+    for (id, date) in [("c", "soon"), ("d", "0000-00-00 00:00:00"), ("e", "2024-02-30")] {
+        add(id, date, "good morning everyone");
+    }
+    db.wait_until(
+        "select prediction, created_at from predicted_tweets where id > 'b'",
+        "en|-,en|-,en|-",
+    );
     db.ok(&with(&["status"]));
     db.command(&with(&["import"])).reading("hello").fails(1, &["only plain columns"]);
 }

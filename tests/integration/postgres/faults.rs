@@ -3,6 +3,7 @@ use crate::support::*;
 tests! {
     no_error_code_lets_one_row_stop_the_job: on_postgres,
     a_broken_trigger_fails_not_even_a_lone_row: on_postgres,
+    an_insert_and_an_update_prove_nothing_of_each_other: on_postgres,
     a_row_that_hangs_is_set_aside: on_postgres,
     a_sweep_goes_on_while_a_tail_fails: on_postgres,
     few_connections_are_enough: on_postgres,
@@ -46,6 +47,20 @@ fn a_broken_trigger_fails_not_even_a_lone_row(db: &Database) {
     assert_eq!((db.count("predicted_tweets"), db.count("predictd_failures")), (20, 0));
 }
 
+fn an_insert_and_an_update_prove_nothing_of_each_other(db: &Database) {
+    db.with_tweets(20).ok(&["predict"]);
+    db.rows("create table notes (id text references predicted_tweets); insert into notes select id from tweets");
+    db.add_tweets(20..60);
+    on_output(db, "after", "insert into dropped_audit_table values (new.id)");
+    db.command(&["predict"]).fails(1, &["no row can be written"]);
+    db.rows(
+        "drop trigger meddle on predicted_tweets; update tweets set text = 'edited' where id < '00000020';
+        create trigger meddle before update on predicted_tweets for each row execute function meddle()",
+    );
+    db.command(&["predict"]).fails(1, &["no row can be written"]);
+    assert_eq!(db.count("predictd_failures"), 0);
+}
+
 fn a_row_that_hangs_is_set_aside(db: &Database) {
     db.with_tweets(2).ok(&["init"]);
     on_output(db, "before", "perform pg_sleep(600) where new.id = '00000000'");
@@ -66,7 +81,8 @@ fn a_sweep_goes_on_while_a_tail_fails(db: &Database) {
     db.wait_until("select id from predictd_failures", "00000007");
     db.rows("update raw set likes = null");
     db.wait_until_answered();
-    daemon.stop();
+    let log = daemon.stop();
+    assert!(log.contains("polls go by id alone") && !log.contains("error:"), "{log}");
 }
 
 fn few_connections_are_enough(db: &Database) {

@@ -12,6 +12,10 @@ fn rows_that_a_policy_hides_keep_their_predictions(db: &Database) {
         "create role app login; grant all on schema public to app; grant select on tweets to app",
     );
     db.rows("set role app; create view through_view as select * from tweets; reset role");
+    db.rows(
+        "create function posts() returns setof tweets language plpgsql as 'begin return query select * from tweets; end';
+        create view through_function as select * from posts(); grant select on through_function to app",
+    );
     let url = db.url().replace("user=postgres", "user=app");
     let as_app = |arguments: &[&str]| db.command(&[arguments, &["--database-url", &url]].concat());
     let deleting = |source: &str| as_app(&["predict", "--on-delete", "delete", "--source", source]);
@@ -24,12 +28,12 @@ fn rows_that_a_policy_hides_keep_their_predictions(db: &Database) {
     daemon.wait_for_log("hidden by row-level security");
     daemon.stop();
     as_app(&["status"]).fails(1, &["every row", "hidden by row-level security"]);
-    for source in ["tweets", "through_view"] {
+    for source in ["tweets", "through_view", "through_function"] {
         deleting(source).fails(1, &["every row", "BYPASSRLS"]);
     }
     db.rows("create policy some_rows on tweets using (id < '00000010')");
     as_app(&["status"]).fails(0, &["may be hidden"]);
-    for source in ["tweets", "through_view"] {
+    for source in ["tweets", "through_view", "through_function"] {
         deleting(source).fails(0, &["no prediction is deleted"]);
     }
     assert_eq!(db.count("predicted_tweets"), 20);

@@ -19,6 +19,17 @@ fn the_manuals_certificates_work(db: &Database) {
     files.self_signed("alone", "localhost");
     std::fs::write(files.path("authority.cnf"), "basicConstraints = critical, CA:true").unwrap();
     files.signed("intermediate", "intermediate", "root", "-extfile authority.cnf");
+    let limits = "basicConstraints = critical, CA:true\nnameConstraints = critical, permitted;DNS:.team.example";
+    std::fs::write(files.path("limited.cnf"), limits).unwrap();
+    std::fs::write(files.path("plain.cnf"), "basicConstraints = CA:false").unwrap();
+    files.signed("limited", "limited", "root", "-extfile limited.cnf");
+    files.signed("outsider", "localhost", "limited", "-extfile plain.cnf");
+    files.signed(
+        "odd",
+        "localhost",
+        "root",
+        &format!("-extfile plain.cnf -set_serial 0x{}", "7f".repeat(32)),
+    );
     files.signed("leaf", "localhost", "root", "");
     files.signed("deep", "localhost", "intermediate", "");
     files.signed("forged", "localhost", "leaf", "");
@@ -41,6 +52,9 @@ fn the_manuals_certificates_work(db: &Database) {
     let verified = |root: &str| {
         format!("sslmode=verify-full sslrootcert={}", files.path(&format!("{root}.crt")))
     };
+    connect("localhost", "requiressl=1")
+        .env("PGSSLMODE", "prefer")
+        .fails(1, &["does not support TLS"]);
     let only_tls = "hostssl all all 127.0.0.1/32 trust";
 
     serve(&["leaf"], only_tls);
@@ -56,9 +70,11 @@ fn the_manuals_certificates_work(db: &Database) {
     connect("localhost", &verified("stranger")).fails(1, &["certificate"]);
     serve(&["deep", "intermediate"], only_tls);
     connect("localhost", &verified("root")).succeeds();
+    serve(&["odd"], only_tls);
+    connect("localhost", "sslmode=require").succeeds();
     serve(&["alone"], only_tls);
     connect("localhost", &verified("alone")).succeeds();
-    for chain in [&["forged", "leaf"][..], &["expired"]] {
+    for chain in [&["forged", "leaf"][..], &["outsider", "limited"], &["expired"]] {
         serve(chain, only_tls);
         connect("localhost", &verified("root")).fails(1, &["certificate"]);
     }

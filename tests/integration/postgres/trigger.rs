@@ -3,6 +3,7 @@ use crate::support::*;
 tests! {
     changes_are_found_without_polling: on_postgres,
     it_never_fails_the_users_statement: on_postgres,
+    a_path_that_fails_does_not_fail_the_users_statement: on_postgres,
     it_takes_no_subtransaction_ids: on_postgres,
     it_is_refused_where_a_partition_is_foreign: on_postgres,
     the_sources_owner_can_install_it: on_postgres,
@@ -61,6 +62,13 @@ fn it_never_fails_the_users_statement(db: &Database) {
     db.rows("commit prepared 'two phases'");
     db.ok(&["init", "--remove-trigger"]);
     assert_eq!((db.count("pg_trigger"), db.count("tweets")), (0, 6));
+}
+
+fn a_path_that_fails_does_not_fail_the_users_statement(db: &Database) {
+    db.rows("create table tweets (id integer primary key, payload json)");
+    db.ok(&["init", "--trigger", "--text-column", "payload.text"]);
+    db.rows(r#"insert into tweets values (1, '{"text": "\u0000"}'); update tweets set id = 2"#);
+    assert_eq!(db.value("select id from tweets"), "2");
 }
 
 fn it_takes_no_subtransaction_ids(db: &Database) {
