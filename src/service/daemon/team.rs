@@ -4,6 +4,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use tokio_util::sync::CancellationToken;
 
 use crate::db::Db;
 use crate::db::workers::{self, Share};
@@ -13,6 +14,11 @@ const VIEW_LASTS: Duration = Duration::from_millis(200);
 /// A newcomer lets the others finish what they began under their old shares.
 pub const SETTLE: Duration = Duration::from_millis(1200);
 
+pub const BEAT_EVERY: Duration = Duration::from_secs(2);
+/// A worker that has finished no step for this long may be stalled, and stops vouching for itself.
+const STALLED_AFTER: Duration = Duration::from_secs(5);
+
+#[derive(Clone)]
 pub struct Team {
     job: String,
     name: String,
@@ -41,6 +47,31 @@ impl Team {
             }
         };
         Ok(workers::beat(db, &self.job, &self.name, &beat).await?)
+    }
+
+    /// Keeps up the heartbeat during work that a slow server draws out. Otherwise the others would
+    /// take a busy worker for dead, and load the server further by going over its share.
+    pub async fn beating_during<T>(
+        &self,
+        db: &Db,
+        monitor: &Monitor,
+        work: impl Future<Output = T>,
+    ) -> T {
+        let done = CancellationToken::new();
+        let work = async {
+            let outcome = work.await;
+            done.cancel();
+            outcome
+        };
+        let beat = async {
+            while done.run_until_cancelled(tokio::time::sleep(BEAT_EVERY)).await.is_some() {
+                if monitor.state().pulse.elapsed() < STALLED_AFTER {
+                    // The work meets the same error, and reports it.
+                    let _ = self.beat(db, monitor).await;
+                }
+            }
+        };
+        tokio::join!(work, beat).0
     }
 
     pub async fn share(&mut self, db: &Db) -> Result<Share> {

@@ -11,7 +11,7 @@ use super::helpers::{self, Task};
 use super::model_follower::ModelFollower;
 use super::sweep::Sweep;
 use super::tail::Tail;
-use super::team::{self, Team};
+use super::team::{self, BEAT_EVERY, Team};
 use crate::Kind;
 use crate::config::{Job, Settings};
 use crate::db::{self, Db, Fault, Tables, failures, registry, trigger, workers};
@@ -21,7 +21,6 @@ use crate::service::learn::Training;
 use crate::service::monitor::Monitor;
 use crate::service::pipeline::Pipeline;
 
-const BEAT_EVERY: Duration = Duration::from_secs(2);
 const HOUSEKEEPING_EVERY: Duration = Duration::from_secs(10);
 const SLICE: Duration = Duration::from_millis(400);
 
@@ -82,7 +81,11 @@ impl Worker {
         let (mut backoff, mut started, mut shift) = (Backoff::default(), Some(started), None);
         while !stop.is_cancelled() {
             let outcome = match &mut shift {
-                Some(shift) => self.turn(shift).await,
+                Some(shift) => {
+                    let (team, db, monitor) =
+                        (self.team.clone(), self.db.clone(), self.monitor.clone());
+                    team.beating_during(&db, &monitor, self.turn(shift)).await
+                }
                 None => self.open().await.map(|opened| shift.insert(opened).next_beat),
             };
             self.monitor.pulse();

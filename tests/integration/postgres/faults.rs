@@ -6,6 +6,7 @@ tests! {
     an_insert_and_an_update_prove_nothing_of_each_other: on_postgres,
     a_row_that_hangs_is_set_aside: on_postgres,
     a_sweep_goes_on_while_a_tail_fails: on_postgres,
+    a_slow_worker_is_not_taken_for_dead: on_postgres,
     few_connections_are_enough: on_postgres,
     an_id_that_cannot_be_sent_is_answered: alone,
     failed_rows_are_shown_while_the_backlog_cannot_be_counted: on_postgres,
@@ -83,6 +84,18 @@ fn a_sweep_goes_on_while_a_tail_fails(db: &Database) {
     db.wait_until_answered();
     let log = daemon.stop();
     assert!(log.contains("polls go by id alone") && !log.contains("error:"), "{log}");
+}
+
+fn a_slow_worker_is_not_taken_for_dead(db: &Database) {
+    db.with_tweets(0).ok(&["init"]);
+    // Long texts are written one by one, so this page takes longer than a heartbeat lasts.
+    db.rows("insert into tweets (id, text) select n, repeat('slow ', 2000) from generate_series(1, 12) n");
+    on_output(db, "before", "perform pg_sleep(1)");
+    let _daemon = db.daemon(&[]);
+    wait_for("the page", || {
+        assert_eq!(db.count("predictd_workers where alive"), 1);
+        db.count("predicted_tweets") == 12
+    });
 }
 
 fn few_connections_are_enough(db: &Database) {
