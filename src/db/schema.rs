@@ -2,6 +2,8 @@
 //!
 //! Those files are written for the default job, so that a DBA can run them as they are.
 
+use std::time::{Duration, Instant};
+
 use regex::{Captures, Regex};
 
 use super::catalog::{self, Column, Table};
@@ -68,16 +70,35 @@ pub(super) async fn apply(db: &Db, statements: &[String]) -> Result<()> {
         return db.script(&format!("{LOCK};\n{}", statements.join(";\n"))).await.map(drop);
     }
     for statement in statements {
-        // `if not exists` can still lose a race, and a new table takes a moment to accept rows.
-        for attempt in 1.. {
-            match db.script(statement).await {
-                Ok(_) => break,
-                Err(error) if attempt == CRATEDB_ATTEMPTS => return Err(error),
-                Err(_) => tokio::time::sleep(std::time::Duration::from_millis(100) * attempt).await,
-            }
-        }
+        once_started(db, || db.script(statement)).await?;
     }
     Ok(())
+}
+
+/// On CrateDB, `if not exists` can still lose a race, and a table that another process is creating
+/// shows before its shards have started.
+async fn once_started<T, F>(db: &Db, statement: impl Fn() -> F) -> Result<T>
+where
+    F: Future<Output = Result<T>>,
+{
+    let start = Instant::now();
+    let mut attempt = 0;
+    loop {
+        attempt += 1;
+        let error = match statement().await {
+            Err(error) if db.dialect == Dialect::CrateDb => error,
+            outcome => return outcome,
+        };
+        let may_mend = if error.is_passing() {
+            start.elapsed() < db.timeout
+        } else {
+            attempt < CRATEDB_ATTEMPTS
+        };
+        if !may_mend {
+            return Err(error);
+        }
+        tokio::time::sleep(Duration::from_millis(100) * attempt).await;
+    }
 }
 
 /// The setting, if one is needed, under which new tables and views land beside ours.
@@ -103,7 +124,8 @@ pub async fn version(db: &Db) -> Result<usize> {
     if catalog::describe(db, &table).await?.is_none() {
         return Ok(0);
     }
-    let version = db.value::<i32>(APPLIED, &[]).await?.unwrap_or(0).unsigned_abs() as usize;
+    let applied = once_started(db, || db.value::<i32>(APPLIED, &[])).await?;
+    let version = applied.unwrap_or(0).unsigned_abs() as usize;
     let known = migrations(db.dialect).len();
     if version > known {
         return Err(Error::setup(format!(

@@ -47,19 +47,13 @@ pub async fn run(
     monitor: &Monitor,
 ) -> Result<Report> {
     let start = Instant::now();
-    let tables = Tables::prepare(db, &job.layout).await?;
-    if let Some(statement) = tables.source.missing_index(Axis::Id).await? {
-        tracing::warn!(
-            "every batch reads the whole source table; this index would help: {statement}"
-        );
-    }
-    match tables.source.hidden_rows().await? {
-        Some(hidden) if hidden.all => bail!(hidden.message),
-        Some(hidden) => tracing::warn!("{}", hidden.message),
-        None => {}
-    }
-    let predictor = Arc::new(Predictor::active(db, job, http_port).await?);
-    let mut pipeline = Pipeline::new(job, tables, predictor, monitor);
+    let mut backoff = Backoff::default();
+    let mut pipeline = loop {
+        match open(db, job, http_port, monitor).await {
+            Ok(pipeline) => break pipeline,
+            Err(error) => wait_out(error, &mut backoff).await?,
+        }
+    };
     pipeline.redo = scope == Scope::Redo;
 
     // An output that keeps no versions cannot say how far a redo got, so its place is stored.
@@ -87,7 +81,6 @@ pub async fn run(
     steps.retain(|step| scope != Scope::Failed || matches!(step, Step::Begin | Step::Retry(_)));
     steps.push(Step::End);
 
-    let mut backoff = Backoff::default();
     for mut step in steps {
         loop {
             let before = step.progress(monitor);
@@ -103,14 +96,7 @@ pub async fn run(
                         break;
                     }
                 }
-                Err(error)
-                    if is_passing(&error)
-                        && backoff.outage() < PATIENCE
-                        && !is_read_only(&error) =>
-                {
-                    tokio::time::sleep(backoff.fail(&error)).await;
-                }
-                Err(error) => return Err(error),
+                Err(error) => wait_out(error, &mut backoff).await?,
             }
         }
     }
@@ -124,6 +110,36 @@ pub async fn run(
         failed,
         seconds: start.elapsed().as_secs_f64(),
     })
+}
+
+async fn open(
+    db: &Db,
+    job: &Arc<Job>,
+    http_port: Option<u16>,
+    monitor: &Monitor,
+) -> Result<Pipeline> {
+    let tables = Tables::prepare(db, &job.layout).await?;
+    if let Some(statement) = tables.source.missing_index(Axis::Id).await? {
+        tracing::warn!(
+            "every batch reads the whole source table; this index would help: {statement}"
+        );
+    }
+    match tables.source.hidden_rows().await? {
+        Some(hidden) if hidden.all => bail!(hidden.message),
+        Some(hidden) => tracing::warn!("{}", hidden.message),
+        None => {}
+    }
+    let predictor = Arc::new(Predictor::active(db, job, http_port).await?);
+    Ok(Pipeline::new(job, tables, predictor, monitor))
+}
+
+/// Returns when it is time to try again, or the error if waiting will not mend it.
+async fn wait_out(error: anyhow::Error, backoff: &mut Backoff) -> Result<()> {
+    if !is_passing(&error) || is_read_only(&error) || backoff.outage() >= PATIENCE {
+        return Err(error);
+    }
+    tokio::time::sleep(backoff.fail(&error)).await;
+    Ok(())
 }
 
 fn is_read_only(error: &anyhow::Error) -> bool {

@@ -31,7 +31,9 @@ fn two_at_once_leave_one_row_each(db: &Database) {
     db.with_tweets(6000);
     let both =
         [(); 2].map(|()| Daemon::start(&mut db.command(&["predict", "--batch-size", "1000"])));
-    assert_eq!(both.map(|mut process| process.exit_code()), [Some(0); 2]);
+    for mut process in both {
+        assert_eq!(process.exit_code(), Some(0));
+    }
     assert_eq!(db.count("predicted_tweets"), 6000);
 }
 

@@ -1,6 +1,7 @@
 use crate::support::*;
 
 tests! {
+    tables_whose_shards_are_starting_are_waited_for: on_cratedb,
     the_old_importers_tables_work_with_the_old_flags: on_cratedb,
     models_are_found_wherever_they_are_stored: on_cratedb,
     half_a_model_is_never_used: on_cratedb,
@@ -116,4 +117,17 @@ fn silently_dropped_rows_are_noticed(db: &Database) {
         (db.count("predicted_tweets"), &db.value("select id from predictd_failures")[..]),
         (99, "00000042")
     );
+}
+
+/// As when another process has only just created them.
+fn tables_whose_shards_are_starting_are_waited_for(db: &Database) {
+    db.with_tweets(3).rows(
+        r#"create table predictd_schema (version integer primary key)
+        with ("routing.allocation.enable" = 'none', "write.wait_for_active_shards" = 0)"#,
+    );
+    let mut predict = Daemon::start(&mut db.command(&["predict", "--statement-timeout", "5s"]));
+    predict.wait_for_log("trying again");
+    db.rows(r#"alter table predictd_schema set ("routing.allocation.enable" = 'all')"#);
+    assert_eq!(predict.exit_code(), Some(0));
+    assert_eq!(db.count("predicted_tweets"), 3);
 }

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Mutex;
+use std::time::Instant;
 
 use postgres::config::Host;
 use postgres::{Client, Config, NoTls, SimpleQueryMessage};
 use tempfile::TempDir;
 
 use super::cratedb::Address;
-use super::{Daemon, Run, Server, predictd, samples, wait_for};
+use super::{DEADLINE, Daemon, Run, Server, predictd, samples, wait_for};
 
 const TWEETS: &str = "create table tweets (id text primary key, created_at timestamptz, text text, lang text, likes integer)";
 
@@ -176,15 +177,18 @@ impl Database {
 
     #[track_caller]
     pub fn wait_until(&self, sql: &str, expected: &str) {
-        let mut last = None;
-        let waiting = std::panic::AssertUnwindSafe(|| {
-            wait_for(sql, || {
-                last.insert(self.try_rows(sql).map(|rows| rows.join(",")))
-                    .as_deref()
-                    .is_ok_and(|found| found == expected)
+        let ask = || self.try_rows(sql).map(|rows| rows.join(",")).map_err(|e| format!("{e:?}"));
+        let start = Instant::now();
+        let mut found = ask();
+        // A slow machine is no failure, so each change of the result gives more time.
+        while found.as_deref() != Ok(expected) {
+            assert!(start.elapsed() < 5 * DEADLINE, "{sql} gave {found:?}, not {expected}");
+            let before = found.clone();
+            wait_for(&format!("{sql} to go from {before:?} to {expected}"), || {
+                found = ask();
+                found != before
             });
-        });
-        assert!(std::panic::catch_unwind(waiting).is_ok(), "{sql} gave {last:?}, not {expected}");
+        }
     }
 
     /// Creates `tweets` with this many of the samples, repeated as needed.
