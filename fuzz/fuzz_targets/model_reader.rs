@@ -9,8 +9,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // With a header made anew, or the checksum would stop every input at the door.
     let payload = bytes.get(HEADER_BYTES..).unwrap_or_default();
     let length = (payload.len() as u64).to_le_bytes();
-    let sealed = [&b"PREDICTD\x01\0\0\0"[..], &length, &Sha256::digest(payload), payload].concat();
-    if let Ok(model) = predictd::Model::from_bytes(&sealed) {
-        model.classifier().top("the quick brown fox, der schnelle Fuchs, 速い狐", 3);
+    for version in [1u32, 2] {
+        let header = [&b"PREDICTD"[..], &version.to_le_bytes(), &length, &Sha256::digest(payload)];
+        if let Ok(model) = predictd::Model::from_bytes(&[&header.concat(), payload].concat()) {
+            model.classifier().top("the quick brown fox, der schnelle Fuchs, 速い狐", 3);
+        }
     }
 });

@@ -24,6 +24,9 @@ pub struct Args {
     /// Keep the weights as floats: large and slow, for measuring what rounding costs
     #[arg(long)]
     exact: bool,
+    /// Mark it as this edition of the bundled model, for building a release
+    #[arg(long, value_name = "N")]
+    bundled_edition: Option<u32>,
 }
 
 fn read(file: &Path) -> Result<String> {
@@ -58,7 +61,7 @@ impl Args {
         let credits = self.credits.as_deref().map(read).transpose()?.unwrap_or_default();
         super::models::write_file(
             &self.file,
-            &corpus::build(&corpora, credits, self.exact)?.to_bytes()?,
+            &corpus::build(&corpora, credits, self.bundled_edition, self.exact)?.to_bytes()?,
             true,
         )
     }

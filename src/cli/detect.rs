@@ -1,5 +1,4 @@
-use std::fmt::Write;
-use std::ops::Range;
+use std::borrow::Cow;
 
 use anyhow::{Context, Result};
 use rayon::prelude::*;
@@ -9,13 +8,15 @@ use super::model_source::ModelSource;
 use super::output::{self, printable};
 use crate::config::Invalid;
 use crate::import::input::{self, Input};
+use crate::import::lines::Lines;
 use crate::model::{Classifier, Policy};
 use crate::text::MAX_TEXT_BYTES;
 use crate::{Model, Prediction};
 
 /// For this many texts, unpacking only their part of the model is quicker.
 const FEW_TEXTS: usize = 8;
-const BATCH_BYTES: usize = 4 << 20;
+/// Fewer are not worth waking a thread for.
+const LEAST_TEXTS_PER_THREAD: usize = 128;
 
 /// Say which language texts are in, a line each: CODE, a tab, CONFIDENCE
 #[derive(clap::Args)]
@@ -54,78 +55,53 @@ impl Args {
             settings.only_job()?;
         }
         let bytes = self.model.bytes(global, &settings).await?;
-        let (mut whole, mut is_first) = (None, true);
-        let mut answer = |texts: &[&str]| -> Result<()> {
-            if std::mem::take(&mut is_first) && texts.len() <= FEW_TEXTS {
-                let part = self.model.explain(Model::from_bytes_for(
-                    &bytes,
-                    texts,
-                    &policy.extra_patterns,
-                ))?;
-                return self.answer(&part, policy, texts);
+        let model_for = |texts: &[Cow<str>]| {
+            if texts.len() > FEW_TEXTS {
+                return self.model.explain(Model::from_bytes(&bytes));
             }
-            let model = match &mut whole {
-                Some(model) => model,
-                None => whole.insert(self.model.explain(Model::from_bytes(&bytes))?),
-            };
-            self.answer(model, policy, texts)
+            let texts: Vec<&str> = texts.iter().map(AsRef::as_ref).collect();
+            self.model.explain(Model::from_bytes_for(&bytes, &texts, &policy.extra_patterns))
         };
-        if self.texts.is_empty() {
-            return self.read_lines(answer);
+        if !self.texts.is_empty() {
+            let texts: Vec<_> = self.texts.iter().map(|text| text.to_string_lossy()).collect();
+            return self.answer(&mut classifiers(&model_for(&texts)?, policy)?, &texts);
         }
-        let texts: Vec<_> = self.texts.iter().map(|text| text.to_string_lossy()).collect();
-        answer(&texts.iter().map(AsRef::as_ref).collect::<Vec<_>>())
-    }
-
-    /// Passes on as many lines as are ready, so that a person gets each answer at once.
-    fn read_lines(&self, mut answer: impl FnMut(&[&str]) -> Result<()>) -> Result<()> {
-        let mut input = Input::new(input::open("-".as_ref())?, self.encoding, true)
+        let input = Input::new(input::open("-".as_ref())?, self.encoding, true)
             .context("cannot read standard input")?;
-        let (mut bytes, mut lines) = (Vec::new(), Vec::<Range<usize>>::new());
-        loop {
-            let start = bytes.len();
-            let piece = input.read_piece(&mut bytes, MAX_TEXT_BYTES + 4)?;
-            if piece.as_ref().is_some_and(|piece| !piece.ends_line) {
-                input.skip_line()?;
-                let unfinished =
-                    bytes[start..].utf8_chunks().last().map_or(0, |chunk| chunk.invalid().len());
-                bytes.truncate(bytes.len() - unfinished);
-            }
-            lines.extend(piece.is_some().then_some(start..bytes.len()));
-            if piece.is_none() || !input.has_line_ready() || bytes.len() > BATCH_BYTES {
-                let decode = |line: Range<usize>| input.charset.decode_anyhow(&bytes[line]);
-                let texts: Vec<_> = lines.drain(..).map(decode).collect();
-                if !texts.is_empty() || piece.is_none() && input.head.is_empty() {
-                    answer(&texts.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-                }
-                bytes.clear();
-            }
-            if piece.is_none() {
-                input.charset.warn_if_guessed();
-                return Ok(());
-            }
+        let mut lines = Lines::new(input, MAX_TEXT_BYTES);
+        let mut texts = lines.next_batch()?;
+        if texts.len() <= FEW_TEXTS {
+            self.answer(&mut classifiers(&model_for(&texts)?, policy)?, &texts)?;
+            texts = if texts.is_empty() { Vec::new() } else { lines.next_batch()? };
         }
+        if texts.is_empty() {
+            return Ok(());
+        }
+        let model = self.model.explain(Model::from_bytes(&bytes))?;
+        let mut classifiers = classifiers(&model, policy)?;
+        while !texts.is_empty() {
+            self.answer(&mut classifiers, &texts)?;
+            texts = lines.next_batch()?;
+        }
+        Ok(())
     }
 
-    fn answer(&self, model: &Model, policy: &Policy, texts: &[&str]) -> Result<()> {
-        let classifier = || {
-            Classifier::with_policy(model, policy)
-                .map_err(|error| Invalid(format!("languages: {error}")))
-        };
-        classifier()?;
-        let lines = texts.par_chunks(2048).map(|texts| {
-            let (mut classifier, mut lines) = (classifier()?, String::new());
+    fn answer(&self, classifiers: &mut [Classifier], texts: &[Cow<str>]) -> Result<()> {
+        let share = texts.len().div_ceil(classifiers.len()).max(LEAST_TEXTS_PER_THREAD);
+        let answer_all = |(texts, classifier): (&[Cow<str>], &mut Classifier)| {
+            let (texts, mut lines) = (texts.iter().map(AsRef::as_ref), String::new());
             if self.top == 1 && !self.explain && !self.json {
-                classifier.classify_all(texts.iter().copied(), |answer| {
+                classifier.classify_all(texts, |answer| {
                     push_answer(&mut lines, answer);
                     lines.push('\n');
                 });
             } else {
-                texts.iter().for_each(|text| lines += &self.describe(&mut classifier, text));
+                lines.extend(texts.map(|text| self.describe(classifier, text)));
             }
-            Ok(lines)
-        });
-        output::write(lines.collect::<Result<String>>()?.as_bytes())
+            lines
+        };
+        let lines: String = texts.par_chunks(share).zip(classifiers).map(answer_all).collect();
+        output::write(lines.as_bytes())
     }
 
     fn describe(&self, classifier: &mut Classifier, text: &str) -> String {
@@ -160,15 +136,27 @@ impl Args {
     }
 }
 
+/// One for each thread.
+fn classifiers<'m>(model: &'m Model, policy: &Policy) -> Result<Vec<Classifier<'m>>, Invalid> {
+    let classifier = |_| {
+        Classifier::with_policy(model, policy)
+            .map_err(|error| Invalid(format!("languages: {error}")))
+    };
+    (0..rayon::current_num_threads()).map(classifier).collect()
+}
+
 fn thousandths(answer: &Prediction) -> u32 {
     (answer.confidence * 1000.0).round() as u32
 }
 
-/// In integers, because formatting a float takes a fifth as long as classifying a tweet.
+/// Digit by digit, because formatting a float takes a fifth as long as classifying a tweet.
 fn push_answer(line: &mut String, answer: Prediction) {
     match answer.label.bytes().all(|byte| byte.is_ascii_graphic()) {
         true => line.push_str(answer.label),
         false => line.push_str(&printable(answer.label)),
     }
-    let _ = write!(line, "\t{}.{:03}", thousandths(&answer) / 1000, thousandths(&answer) % 1000);
+    let digit = |place: u32| char::from(b'0' + (thousandths(&answer) / place % 10) as u8);
+    for character in ['\t', digit(1000), '.', digit(100), digit(10), digit(1)] {
+        line.push(character);
+    }
 }

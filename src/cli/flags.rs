@@ -10,6 +10,7 @@ use super::logging;
 use crate::config::{Invalid, LogFormat, OnDelete, Overrides, Settings};
 use crate::db::split_host_and_port;
 use crate::import::{self, DateOrder, Format};
+use crate::model::Prior;
 
 #[derive(Args, Clone, Serialize)]
 #[command(next_help_heading = "Connection and settings")]
@@ -148,6 +149,9 @@ pub struct AnswerFlags {
     /// Choose only among these, as in en,de,fr
     #[arg(long, value_name = "CODES", value_delimiter = ',', env = "PREDICTD_LANGUAGES")]
     languages: Option<Vec<String>>,
+    /// How likely each answer is before a text is read [default: model]
+    #[arg(long, env = "PREDICTD_PRIOR")]
+    prior: Option<Prior>,
 }
 
 /// For the commands that write predictions.

@@ -127,6 +127,7 @@ pub fn describe(report: &Report) -> String {
     });
     let grid =
         table(["n-grams", ">buckets", ">smoothing", &format!(">{folds}-fold {metric}"), ""], grid);
+    let grid = if *training_rows == 0 { "only the prior was fitted".into() } else { grid };
     let name = |version: i32| {
         if version == BUNDLED { "the bundled model".into() } else { format!("version {version}") }
     };

@@ -176,9 +176,14 @@ impl Args {
 
 async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
     let (job, bytes) = (settings.only_job()?, model_source::read_file(file)?);
-    check_kind(job, &model_source::explain_file(file, Model::from_bytes(&bytes))?)?;
+    let model = model_source::explain_file(file, Model::from_bytes(&bytes))?;
+    check_kind(job, &model)?;
     schema::migrate(db).await?;
-    let parameters = json!({ "kind": job.kind, "imported_from": file.file_name().map(|name| name.to_string_lossy()) });
+    let parameters = json!({
+        "kind": job.kind,
+        "imported_from": file.file_name().map(|name| name.to_string_lossy()),
+        "bundled_edition": model.bundled_edition(),
+    });
     Ok(registry::store(
         db,
         job.name(),

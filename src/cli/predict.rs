@@ -16,7 +16,7 @@ use crate::wording::count;
     after_help = "Examples:\n  predictd predict\n  predictd predict --redo --source raw.posts --output raw.post_languages"
 )]
 pub struct Args {
-    /// Also the rows that another model version answered; if stopped, it goes on where it was
+    /// Also the rows that another model answered, an older bundled one too; if stopped, it goes on where it was
     #[arg(long)]
     redo: bool,
     /// Write the report as JSON

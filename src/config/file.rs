@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::{Invalid, LogFormat, OnDelete, Teacher};
 use crate::Kind;
+use crate::model::Prior;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -38,6 +39,7 @@ pub struct JobKeys {
     pub fill_labels: Option<String>,
     pub min_confidence: f32,
     pub languages: Vec<String>,
+    pub prior: Prior,
     pub strip_patterns: Vec<String>,
     pub batch_size: Option<usize>,
     pub poll_interval: Option<String>,

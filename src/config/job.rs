@@ -102,6 +102,8 @@ impl Job {
         };
         let policy = Policy {
             min_confidence: within("min_confidence", keys.min_confidence, 0.0..=1.0)?,
+            prior: keys.prior,
+            fitted_priors: None,
             candidates: keys
                 .languages
                 .iter()

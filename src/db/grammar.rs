@@ -43,6 +43,7 @@ async fn collect_cratedb_statements() {
     ]);
     all.extend([tables.lookup_statement(), tables.relabel_statement(), tables.backlog_statement()]);
     all.extend([
+        tables.answers_statement(),
         tables.sample_statement(1),
         tables.pairs_statement(),
         tables.success_rate_statement(),

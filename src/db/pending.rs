@@ -7,7 +7,7 @@ use super::client::param;
 use super::source::{CRATEDB_TEXT_BYTES, head};
 use super::values::RawText;
 use super::workers::Share;
-use super::{Axis, Dialect, Page, Result, Selection, SourceRow, Span, Tables, Wanted};
+use super::{Answer, Axis, Dialect, Page, Result, Selection, SourceRow, Span, Tables, Wanted};
 use crate::text::{MAX_TEXT_BYTES, cut};
 
 /// How many ids at each end of a table `ids_for_comparison` draws from, and how many it draws.
@@ -205,6 +205,33 @@ impl Tables {
             self.output_name(),
             self.output_id.wide_type(),
         )
+    }
+
+    pub(super) fn answers_statement(&self) -> String {
+        format!(
+            "select {}, p.prediction::text, {} from {} p where p.id = any({})",
+            self.source.keys.sent("p.id"),
+            self.stored("confidence", "real"),
+            self.output_name(),
+            self.source.keys.all_received("$1", self.output_id.wide_type()),
+        )
+    }
+
+    /// Leaves out the answers that the output has already.
+    pub async fn drop_stored(&self, answers: &mut Vec<Answer>) -> Result<()> {
+        let ids: Vec<&str> = answers.iter().map(|answer| &answer.row.id[..]).collect();
+        let mut stored: HashMap<String, (Option<String>, Option<f32>)> = HashMap::new();
+        let keep = |row: tokio_postgres::Row| {
+            stored.insert(row.try_get(0)?, (row.try_get(1)?, row.try_get(2)?));
+            Ok(())
+        };
+        self.db().each_row(&self.answers_statement(), &[param(&ids)], keep).await?;
+        answers.retain(|answer| {
+            let Some((prediction, confidence)) = stored.get(&answer.row.id) else { return true };
+            prediction.as_ref() != Some(&answer.prediction)
+                || (self.has("confidence") && *confidence != Some(answer.confidence))
+        });
+        Ok(())
     }
 
     /// CrateDB would read both tables whole for a join, and run a subquery once per row.

@@ -10,6 +10,8 @@ const TABLE: &str = "predictd_model_versions";
 
 /// The version that stands for the bundled model, which is active when no stored one is.
 pub const BUNDLED: i32 = 0;
+/// No prediction has it.
+pub const NO_VERSION: i32 = -1;
 
 const STORE_WITH_BYTES: &str = "
     insert into predictd_model_versions (job, version, digest, bytes, storage, parameters, metric, score, model)

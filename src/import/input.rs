@@ -71,6 +71,13 @@ pub struct Piece {
     pub ends_line: bool,
 }
 
+/// The whole lines that can be had without waiting.
+pub struct ReadyLines<'a> {
+    pub bytes: &'a [u8],
+    pub line_end: u8,
+    pub charset: &'a mut Charset,
+}
+
 pub struct Input {
     reader: BufReader<Stream>,
     /// The start of the text, for recognising its format.
@@ -150,9 +157,15 @@ impl Input {
         })
     }
 
-    /// Whether a whole line can be had without waiting.
-    pub fn has_line_ready(&self) -> bool {
-        memchr::memchr(self.line_end, self.reader.buffer()).is_some()
+    pub fn ready_lines(&mut self) -> ReadyLines<'_> {
+        let buffer = self.reader.buffer();
+        let end = memchr::memrchr(self.line_end, buffer).map_or(0, |last| last + 1);
+        ReadyLines { bytes: &buffer[..end], line_end: self.line_end, charset: &mut self.charset }
+    }
+
+    /// Moves on by so many bytes of `ready_lines`, without counting the lines.
+    pub fn consume(&mut self, bytes: usize) {
+        self.reader.consume(bytes);
     }
 
     /// Appends up to `limit` bytes of a line to `bytes`, without its end.
@@ -224,24 +237,26 @@ impl Charset {
         }
     }
 
+    pub fn as_utf8<'a>(&mut self, bytes: &'a [u8]) -> Option<&'a str> {
+        let text = simdutf8::basic::from_utf8(bytes).ok()?;
+        self.is_utf8 = self.is_utf8 || (!self.guessed && !text.is_ascii());
+        Some(text)
+    }
+
     pub fn decode<'a>(&mut self, bytes: &'a [u8]) -> Result<Cow<'a, str>, Undecodable> {
-        match simdutf8::basic::from_utf8(bytes) {
-            Ok(text) => {
-                self.is_utf8 = self.is_utf8 || (!self.guessed && !text.is_ascii());
-                Ok(text.into())
-            }
-            Err(_) if self.is_utf8 => Err(Undecodable::Record(
+        match self.as_utf8(bytes) {
+            Some(text) => Ok(text.into()),
+            None if self.is_utf8 => Err(Undecodable::Record(
                 "it is not valid UTF-8 like the rest; mend it, or give --encoding",
             )),
             // Western languages have no five accented letters in a row; other alphabets do.
-            Err(_)
-                if bytes
-                    .windows(5)
-                    .any(|run| run.iter().all(|&byte| byte >= 0xc0) && run[0] != run[1]) =>
+            None if bytes
+                .windows(5)
+                .any(|run| run.iter().all(|&byte| byte >= 0xc0) && run[0] != run[1]) =>
             {
                 Err(Undecodable::File)
             }
-            Err(_) => {
+            None => {
                 self.guessed = true;
                 Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0)
             }

@@ -4,6 +4,7 @@ mod dates;
 mod fields;
 pub mod input;
 mod json;
+pub mod lines;
 mod posts;
 mod table;
 

@@ -48,24 +48,53 @@ pub fn close_group(code: &str) -> &str {
     }
 }
 
-/// Roughly the logarithm of a language's share of public posts; only differences matter.
-pub(super) fn popularity(code: &str) -> f32 {
-    const TIERS: [(f32, &str); 8] = [
-        (6.0, "en"),
-        (5.0, "es ja"),
-        (4.5, "ar id pt"),
-        (3.7, "fr ko ru th tr"),
-        (3.0, "de fa hi it nl pl tl zh"),
+/// How a class spells its language.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Writing {
+    Standard,
+    /// In Latin letters, for want of its own script.
+    Romanised,
+}
+
+impl Writing {
+    /// For a language that has another script too.
+    pub fn in_latin_letters(code: &str) -> Writing {
+        let is_official = ["az", "bs", "kk", "ku", "sr", "uz"].contains(&code);
+        if is_official { Writing::Standard } else { Writing::Romanised }
+    }
+}
+
+/// In nats, for a stream of the world's public posts. It follows the logarithm of a language's
+/// share, but is lower for one that is spelled like a far commoner one.
+pub(super) fn world_prior(code: &str, writing: Writing) -> f32 {
+    const STANDARD: [(f32, &str); 10] = [
+        (28.0, "en"),
+        (24.0, "es ja"),
+        (22.0, "ar id pt"),
+        (18.0, "fr ko ru th tr"),
+        (14.0, "de fa hi it nl pl tl zh"),
         (
-            2.0,
+            10.0,
             "am bg bn ca cs da el eu fi ga gl ha he hr hu ig lv no ro rw sk sl sq sr sv sw ta uk ur vi yo",
         ),
-        (1.0, "af az be bs cy et gu hy is ka kk km kn lt mk ml mr my ne nn pa si te"),
-        // Much colloquial Indonesian is spelled like Malay, and is far more common.
+        (5.0, "af az be bs cy et gu hy is ka kk km kn lt mk ml mr my ne nn pa si te"),
         (0.0, "ms"),
+        (-8.0, "ceb fy gd gn ilo jv kab oc pap qu su tw wo"),
+        (-33.0, "pcm"),
     ];
-    let tier = TIERS.iter().find(|tier| tier.1.split(' ').any(|listed| listed == code));
-    tier.map_or(-1.0, |tier| tier.0)
+    const ROMANISED: [(f32, &str); 3] = [(-10.0, "hi"), (-15.0, "ar"), (-17.0, "ur")];
+    let (tiers, otherwise) = match writing {
+        Writing::Standard => (&STANDARD[..], -7.0),
+        Writing::Romanised => (&ROMANISED[..], -12.0),
+    };
+    let tier = tiers.iter().find(|(_, codes)| codes.split(' ').any(|listed| listed == code));
+    tier.map_or(otherwise, |&(prior, _)| prior)
+}
+
+/// In nats, where all languages are equally likely. Romanised text and Nigerian Pidgin are
+/// learned from text that is full of English, and would otherwise take plain English for theirs.
+pub(super) fn even_prior(code: &str, writing: Writing) -> f32 {
+    if writing == Writing::Romanised || code == "pcm" { -12.0 } else { 0.0 }
 }
 
 #[cfg(test)]

@@ -1,16 +1,21 @@
+use std::sync::OnceLock;
+
 use linfa::prelude::*;
 use linfa_bayes::{MultinomialNb, NaiveBayes};
 use ndarray::{Array1, Array2};
 use proptest::prelude::*;
 
-use super::exact::ExactWeights;
+use super::bounded::table::Columns;
+use super::bounded::{self, BoundedModel};
+use super::calibration::Calibration;
 use super::kernel::Kernel;
+use super::rows::Column;
+use super::summed::spec::Class;
 use super::train::counts::Counts;
-use super::train::fit::language_spec;
-use super::train::own_labels::textbook_column;
+use super::train::own_labels::{self, textbook_column};
 use super::train::{Example, Setting, Trainer};
 use super::*;
-use crate::text::{Cleaner, Features, WORD_FEATURE_COUNT};
+use crate::text::{Cleaner, FeatureSpace, Features, Kind, Rules, Script, WORD_FEATURE_COUNT};
 
 fn sample_tweets() -> impl Iterator<Item = (&'static str, &'static str)> {
     include_str!("../../samples/tweets.tsv").lines().filter_map(|line| line.split_once('\t'))
@@ -28,7 +33,7 @@ fn the_textbook_form_agrees_with_linfa() {
     let class_of = |label| LABELS.iter().position(|&known| known == label);
     let rows: Vec<_> =
         sample_tweets().filter_map(|(label, text)| Some((class_of(label)?, text))).collect();
-    let mut cleaner = Cleaner::new(Kind::Text, &[]);
+    let mut cleaner = Cleaner::new(Rules::Everything, &[]);
     let mut matrix = |texts: &[&str], word_count: usize| {
         let (mut dense, mut features) =
             (Array2::<f64>::zeros((texts.len(), 1024)), Features::default());
@@ -66,9 +71,8 @@ fn the_textbook_form_agrees_with_linfa() {
             )
         })
         .unzip();
-    let spec = language_spec(Setting { space, smoothing: 0.5, balanced: false }, classes);
-    let spec = Spec { kind: Kind::Text, loan_cost: None, calibration: Calibration::NONE, ..spec };
-    let ours = Model { weights: Weights::Exact(ExactWeights::new(&spec, columns).unwrap()), spec };
+    let setting = Setting { space, smoothing: 0.5, balanced: false };
+    let ours = own_labels::model(setting, classes, columns).unwrap();
 
     let mut classifier = ours.classifier();
     for (row, query) in queries.iter().enumerate() {
@@ -100,11 +104,14 @@ proptest! {
         repeats in prop::sample::select(&[1, 1, 200][..]),
     ) {
         let text = words.join(separator).repeat(repeats);
-        let model = Model::bundled().unwrap();
-        let answers: Vec<_> = Kernel::available()
-            .map(|kernel| model.classifier().with_kernel(kernel).top(&text, 200))
-            .collect();
-        prop_assert!(answers.iter().all(|answer| *answer == answers[0]));
+        static FIRST_FORMAT: OnceLock<Model> = OnceLock::new();
+        let first_format = FIRST_FORMAT.get_or_init(|| Model::from_bytes(FIXTURES[0]).unwrap());
+        for model in [Model::bundled().unwrap(), first_format] {
+            let answers: Vec<_> = Kernel::available()
+                .map(|kernel| Classifier::with_kernel(model, &Policy::default(), kernel).top(&text, 200))
+                .collect();
+            prop_assert!(answers.iter().all(|answer| *answer == answers[0]));
+        }
     }
 
     #[test]
@@ -118,26 +125,35 @@ proptest! {
     }
 }
 
-/// The same random weights for more classes than one block holds, packed and as floats.
+/// The same random weights packed and as floats: a wide and a narrow block in Latin letters, and
+/// a narrow one in other scripts.
 fn twins_of_two_blocks() -> (Model, Model) {
+    const CLASSES: usize = 170;
     let mut random = fastrand::Rng::with_seed(3);
-    let class = |index| Class { label: format!("c{index}"), prior: 0.0, scripts: u8::MAX };
-    let space = FeatureSpace { ngrams: "2-4".parse().unwrap(), bucket_bits: 10 };
-    let mut spec = language_spec(
-        Setting { space, smoothing: 1.0, balanced: false },
-        (0..140).map(class).collect(),
-    );
-    spec.calibration.scale = 1e-3;
-    let weights: Vec<Vec<(usize, u8)>> =
-        (0..140).map(|_| (0..1024).map(|bucket| (bucket, random.u8(0..16))).collect()).collect();
-    let packed = weights.iter().map(|weights| packed::Column::encode(weights.iter().copied()));
-    let exact = weights.iter().map(|weights| exact::Column {
-        unseen: 0.0,
-        weights: weights.iter().map(|&(bucket, weight)| (bucket as u32, weight.into())).collect(),
-    });
-    let packed = Weights::Packed(PackedWeights::new(&spec, packed.collect()).unwrap());
-    let exact = Weights::Exact(ExactWeights::new(&spec, exact.collect()).unwrap());
-    (Model { spec: spec.clone(), weights: packed }, Model { spec, weights: exact })
+    let class = |index: usize| bounded::spec::Class {
+        label: if index == 0 { "en".into() } else { format!("c{index}") },
+        script: Script::ALL[index.saturating_sub(135) / 5],
+        prior: 0.0,
+        even_prior: 0.0,
+        bonus: index as u8 % 2,
+    };
+    let spec = bounded::spec::Spec {
+        space: FeatureSpace { ngrams: "2-4".parse().unwrap(), bucket_bits: 10 },
+        smoothing: 1.0,
+        classes: (0..CLASSES).map(class).collect(),
+        usual_fit: 0.0,
+        calibration: Calibration { scale: 1e-2, ..Calibration::NONE },
+        credits: String::new(),
+        bundled_edition: None,
+    };
+    let buckets = spec.layout().buckets();
+    let mut column = |_| (0..buckets).map(|bucket| (bucket, random.u8(0..16))).collect();
+    let weights: Vec<Vec<(usize, u8)>> = (0..CLASSES).map(&mut column).collect();
+    let packed = weights.iter().map(|weights| Column::encode(weights.iter().copied()));
+    let as_float = |&(bucket, weight): &(usize, u8)| (bucket as u32, f32::from(weight));
+    let exact = weights.iter().map(|weights| weights.iter().map(as_float).collect());
+    let model = |columns| BoundedModel::new(spec.clone(), columns).unwrap().into();
+    (model(Columns::Packed(packed.collect())), model(Columns::Exact(exact.collect())))
 }
 
 #[test]
@@ -150,9 +166,10 @@ fn a_partly_read_model_answers_as_the_whole_does() {
     }
 }
 
-const FIXTURES: [&[u8]; 2] = [
+const FIXTURES: [&[u8]; 3] = [
     include_bytes!("../../tests/fixtures/format-1-language.model"),
     include_bytes!("../../tests/fixtures/format-1-text.model"),
+    include_bytes!("../../tests/fixtures/format-2-language.model"),
 ];
 const HEADER_BYTES: usize = 52;
 
@@ -172,7 +189,7 @@ proptest! {
             payload[place % length] = byte;
         }
         payload.truncate(cut.unwrap_or(usize::MAX));
-        if let Ok(model) = Model::from_bytes(&format::seal(&payload)) {
+        if let Ok(model) = Model::from_bytes(&envelope::seal(fixture[8].into(), &payload)) {
             let confidence = model.classifier().classify("the quick brown fox, der schnelle Fuchs").confidence;
             prop_assert!((0.0..=1.0).contains(&confidence));
         }
@@ -189,12 +206,12 @@ fn damage_is_named() {
     assert!(error(&FIXTURES[0][..20]).contains("cut short"));
     assert!(error(&FIXTURES[0][..200]).contains("not as long as"));
     assert!(error(&changed(100, !FIXTURES[0][100])).contains("checksum"));
-    assert!(error(&changed(8, 2)).contains("upgrade predictd"));
+    assert!(error(&changed(8, 3)).contains("upgrade predictd"));
 }
 
 #[test]
 fn a_retweet_falls_on_the_side_of_its_original() {
-    let mut cleaner = Cleaner::default();
+    let mut cleaner = Example::cleaner(Kind::Language, &[]);
     let mut is_held_out = |text: &str| Example::new(&mut cleaner, text, 0).unwrap().is_held_out();
     let mut held_out = 0;
     for (_, text) in sample_tweets() {

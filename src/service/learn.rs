@@ -7,24 +7,20 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use serde::Serialize;
 
+use super::gather::{Gathered, Gathering};
 use super::predictor::Predictor;
-use super::{compute, is_passing, teacher};
+use super::{compute, is_passing};
 use crate::Kind;
 use crate::config::{Job, Teacher};
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};
-use crate::db::workers::Share;
-use crate::db::{Axis, Db, Selection, Source, Wanted, progress, schema};
-use crate::model::Policy;
+use crate::db::{Db, Source, progress, schema};
 use crate::model::evaluation::ratio;
-use crate::model::train::{self, Sample, Trial};
-use crate::wording::count;
+use crate::model::train::{self, Trial};
+use crate::model::{BUNDLED_EDITION, Policy};
 
 /// A teacher always agrees with itself, so a model that it taught need only come this close.
 const AGREEMENT_WITH_OWN_TEACHER: f64 = 0.99;
-/// Far more than any model holds; reading on would only waste time.
-const MAX_LABELS: usize = 5000;
-const PAGE_ROWS: usize = 10_000;
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -118,7 +114,8 @@ impl Training {
         if seen_labels != 0 {
             progress::add(db, job.name(), progress::NEW_LABELS, -seen_labels).await?;
         }
-        let (mut sample, teacher) = self.gather().await?;
+        let gathering = Gathering::open(db, job, &self.rows_read).await?;
+        let Gathered { mut sample, teacher } = gathering.gather().await?;
         let rival = self.rival().await?;
         let rival_version = rival.as_ref().map(|rival| rival.version);
         let (options, labels) = (job.learn.options.clone(), sample.label_count());
@@ -180,6 +177,7 @@ impl Training {
         serde_json::json!({
             "kind": self.job.kind,
             "on_bundled": self.job.learn.options.builds_on_bundled(),
+            "bundled_edition": self.job.learn.options.builds_on_bundled().then_some(BUNDLED_EDITION),
             "teacher": report.teacher,
             "ngrams": chosen.map(|trial| &trial.ngrams),
             "buckets": chosen.map(|trial| trial.buckets),
@@ -208,87 +206,5 @@ impl Training {
             Kind::Language => Predictor::load(&self.db, &job, BUNDLED, None).await.map(Some),
             Kind::Text => Ok(None),
         }
-    }
-
-    async fn gather(&self) -> Result<(Sample, Option<Teacher>)> {
-        let source = Source::open(&self.db, &self.job.layout).await?;
-        source.catch_up().await?;
-        if let Some(hidden) = source.hidden_rows().await? {
-            tracing::warn!("{}", hidden.message);
-        }
-        let (table, is_language) = (&self.job.layout.source, self.job.kind == Kind::Language);
-        if !is_language && !source.has_labels() {
-            bail!(
-                "the table {table} has no column \"label\" to learn from; name the right one with label_column"
-            );
-        }
-        let mut teacher =
-            self.job.learn.teacher.or((!source.has_labels()).then_some(Teacher::Bundled));
-        let mut sample = self.read(&source, teacher).await?;
-        if sample.is_empty() && teacher.is_none() && is_language {
-            teacher = Some(Teacher::Bundled);
-            sample = self.read(&source, teacher).await?;
-        }
-        let (rows, min_length) =
-            (self.rows_read.load(Ordering::Relaxed), self.job.learn.options.min_length);
-        match sample.labels()[..] {
-            [] if rows == 0 => bail!(
-                "there is nothing to learn from: the table {table} has no rows; load some with `predictd import`"
-            ),
-            [] => bail!(
-                "there is nothing to learn from: of {}, none that is not held out has a label and {}; add rows, or lower --min-length",
-                count(rows, "row"),
-                count(min_length, "character")
-            ),
-            [only] => bail!(
-                "every usable row has the label {only:?}, and learning needs two; add rows of another"
-            ),
-            _ => Ok((sample, teacher)),
-        }
-    }
-
-    /// Streams the table into a bounded sample, labelling one page while the next is read.
-    async fn read(&self, source: &Source, teacher: Option<Teacher>) -> Result<Sample> {
-        let (sender, mut pages) = tokio::sync::mpsc::channel(1);
-        self.rows_read.store(0, Ordering::Relaxed);
-        let read = async move {
-            let mut after = None;
-            loop {
-                let span = source.next_span(Axis::Id, after, PAGE_ROWS).await?;
-                after = span.until.clone();
-                let selection = Selection::Span(span);
-                let mut wanted = Wanted::new(Share::ALL, PAGE_ROWS, None);
-                loop {
-                    let page = source.rows(&selection, &wanted).await?;
-                    self.rows_read.fetch_add(page.rows.len() as u64, Ordering::Relaxed);
-                    let has_more = wanted.continue_after(&page);
-                    if sender.send(page.rows).await.is_err() || !has_more {
-                        break;
-                    }
-                }
-                if after.is_none() {
-                    return Ok(());
-                }
-            }
-        };
-        let keep = async {
-            let mut sample = Sample::default();
-            while let Some(rows) = pages.recv().await {
-                let job = self.job.clone();
-                sample = compute(move || -> Result<Sample> {
-                    let examples = teacher::examples(&rows, teacher, &job.learn.options)?;
-                    examples.into_iter().for_each(|(label, example)| sample.add(&label, example));
-                    Ok(sample)
-                })
-                .await??;
-                if sample.label_count() > MAX_LABELS {
-                    bail!(
-                        "the label column has over {MAX_LABELS} different values; check that it is the right one"
-                    );
-                }
-            }
-            Ok(sample)
-        };
-        Ok(tokio::try_join!(read, keep)?.1)
     }
 }

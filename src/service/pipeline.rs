@@ -10,6 +10,7 @@ use super::monitor::{Monitor, Stage};
 use super::predictor::Predictor;
 use super::{compute, teacher};
 use crate::config::{Job, OnDelete};
+use crate::db::registry::NO_VERSION;
 use crate::db::workers::Share;
 use crate::db::{
     Axis, Page, Selection, SourceRow, Span, Tables, Wanted, failures, progress, queue,
@@ -25,12 +26,21 @@ pub struct Pipeline {
     pub predictor: Arc<Predictor>,
     pub monitor: Monitor,
     pub share: Share,
-    /// Also answers the rows that another model version answered.
-    pub redo: bool,
+    pub redo: Redo,
     /// While false, no batch needs to look for its rows among the failed ones.
     has_failures: Arc<AtomicBool>,
     has_unpublished: Arc<AtomicBool>,
     has_left_rows: Arc<AtomicBool>,
+}
+
+/// Which rows that have a prediction are answered again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Redo {
+    Nothing,
+    OtherVersions,
+    /// Those whose stored answer is not the one that the model gives now. Every edition of the
+    /// bundled model has the same version, so only this finds an older one's rows.
+    OtherAnswers,
 }
 
 /// What to do with the rows that are listed as failed.
@@ -62,7 +72,7 @@ impl Pipeline {
             predictor,
             monitor: monitor.clone(),
             share: Share::ALL,
-            redo: false,
+            redo: Redo::Nothing,
             has_failures: Arc::new(AtomicBool::new(true)),
             has_unpublished: Arc::default(),
             has_left_rows: Arc::default(),
@@ -235,7 +245,12 @@ impl Pipeline {
     }
 
     fn wanted(&self, share: Share) -> Wanted {
-        Wanted::new(share, self.job.batch_size, self.redo.then_some(self.predictor.version))
+        let redo_unless = match self.redo {
+            Redo::Nothing => None,
+            Redo::OtherVersions => Some(self.predictor.version),
+            Redo::OtherAnswers => Some(NO_VERSION),
+        };
+        Wanted::new(share, self.job.batch_size, redo_unless)
     }
 
     async fn read(&self, selection: &Selection, wanted: &Wanted) -> crate::db::Result<Page> {
@@ -269,13 +284,16 @@ impl Pipeline {
             return Ok(Vec::new());
         }
         self.mark_unpublished();
-        let counts_labels = !self.redo && self.tables.source.has_labels();
+        let counts_labels = self.redo == Redo::Nothing && self.tables.source.has_labels();
         let labelled = rows.iter().filter(|row| row.label.is_some() && counts_labels).count();
         let relabelled = rows.extract_if(.., |row| row.relabel_from.is_some()).collect();
         rows.extend(self.relabel(relabelled).await);
         let predictor = self.predictor.clone();
-        let answers =
+        let mut answers =
             self.monitor.time(Stage::Classify, compute(move || predictor.answer(rows))).await??;
+        if self.redo == Redo::OtherAnswers {
+            self.tables.drop_stored(&mut answers).await?;
+        }
         let failed = self.write(answers).await?;
         self.monitor.state().new_labels += labelled.saturating_sub(failed.len()) as i64;
         Ok(failed)

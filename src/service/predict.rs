@@ -9,10 +9,11 @@ use serde::Serialize;
 use super::backoff::Backoff;
 use super::is_passing;
 use super::monitor::Monitor;
-use super::pipeline::Pipeline;
+use super::pipeline::{Pipeline, Redo};
 use super::predictor::Predictor;
 use super::scan::Scan;
 use crate::config::{Job, OnDelete};
+use crate::db::registry::BUNDLED;
 use crate::db::{Axis, Db, Tables, failures, progress};
 
 /// How long a run waits out a database that has gone away, when a statement's own time is shorter.
@@ -24,7 +25,7 @@ pub enum Scope {
     /// Only the rows that are listed as failed.
     Failed,
     Pending,
-    /// Also the rows that another model version answered.
+    /// Also the rows that another model answered.
     Redo,
 }
 
@@ -54,10 +55,12 @@ pub async fn run(
             Err(error) => wait_out(error, &mut backoff).await?,
         }
     };
-    pipeline.redo = scope == Scope::Redo;
+    if scope == Scope::Redo {
+        pipeline.redo = Redo::OtherVersions;
+    }
 
     // An output that keeps no versions cannot say how far a redo got, so its place is stored.
-    let bookmark = (pipeline.redo && !pipeline.tables.keeps_versions()).then(|| {
+    let bookmark = (scope == Scope::Redo && !pipeline.tables.keeps_versions()).then(|| {
         format!(
             "redo {} {}",
             pipeline.predictor.version,
@@ -75,7 +78,16 @@ pub async fn run(
         Step::Scan(Scan::new(Axis::Id, resume_at.clone()), bookmark),
     ];
     if resume_at.is_some() {
-        steps.extend([Step::EndRedo, Step::Scan(Scan::new(Axis::Id, None), None)]);
+        steps.extend([Step::SetRedo(Redo::Nothing), Step::Scan(Scan::new(Axis::Id, None), None)]);
+    }
+    if scope == Scope::Redo
+        && pipeline.predictor.version == BUNDLED
+        && pipeline.tables.keeps_versions()
+    {
+        steps.extend([
+            Step::SetRedo(Redo::OtherAnswers),
+            Step::Scan(Scan::new(Axis::Id, None), None),
+        ]);
     }
     steps.extend((job.on_delete == OnDelete::Delete).then_some(Step::Orphans(None)));
     steps.retain(|step| scope != Scope::Failed || matches!(step, Step::Begin | Step::Retry(_)));
@@ -154,7 +166,7 @@ enum Step {
     Queue,
     /// With the name under which to store its place.
     Scan(Scan, Option<String>),
-    EndRedo,
+    SetRedo(Redo),
     Orphans(Option<String>),
     End,
 }
@@ -190,9 +202,9 @@ impl Step {
                 }
                 return Ok(stretch.reached_end);
             }
-            Step::EndRedo => {
+            Step::SetRedo(redo) => {
                 pipeline.publish().await?;
-                pipeline.redo = false;
+                pipeline.redo = *redo;
             }
             Step::Orphans(after) => {
                 *after = pipeline.delete_orphans_after(after.as_ref()).await?.0;

@@ -3,6 +3,7 @@
 use super::blame::{Experiment, Pass, run_around_bad_rows};
 use super::monitor::Stage;
 use super::pipeline::Pipeline;
+use crate::db::registry::NO_VERSION;
 use crate::db::workers::Share;
 use crate::db::{Error, Result, Selection, SourceRow, Wanted};
 
@@ -34,7 +35,6 @@ impl Pipeline {
 
     /// The rows of these ids that match the filter, whether they are pending or not.
     pub(super) async fn read_anyway(&self, ids: &[String]) -> Result<Vec<SourceRow>> {
-        const NO_VERSION: i32 = -1;
         let wanted = Wanted::new(Share::ALL, ids.len().max(1), Some(NO_VERSION));
         let selection = Selection::Ids(ids.into());
         Ok(self.monitor.time(Stage::Read, self.tables.pending(&selection, &wanted)).await?.rows)

@@ -10,6 +10,7 @@ use crate::db::registry::{self, Version};
 use crate::db::reports::{Backlog, Predicted, SAMPLE_ROWS};
 use crate::db::workers::{self, Worker};
 use crate::db::{Tables, failures, trigger};
+use crate::model::BUNDLED_EDITION;
 use crate::model::evaluation::{Evaluation, Tally};
 use crate::wording::count;
 
@@ -72,16 +73,15 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
         }
         hidden => warnings.extend(hidden.map(|hidden| hidden.message)),
     }
+    let active = models.iter().find(|model| model.active);
+    warnings.extend(active.and_then(older_base));
     problems.extend(trigger::problem(db, &settings.layout).await?);
     Ok(Status {
         job: job.into(),
         healthy: problems.is_empty(),
         problems,
         warnings,
-        active_version: models
-            .iter()
-            .find(|model| model.active)
-            .map_or(registry::BUNDLED, |model| model.version),
+        active_version: active.map_or(registry::BUNDLED, |model| model.version),
         models,
         workers,
         trigger: trigger::is_installed(db, &settings.layout).await?,
@@ -91,4 +91,22 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
         shares,
         sample,
     })
+}
+
+/// What to tell the user if a stored model is built on an earlier edition of the bundled one.
+fn older_base(model: &Version) -> Option<String> {
+    let parameters = &model.parameters;
+    let is_built = match parameters.get("bundled_edition") {
+        Some(edition) if edition.as_u64()? < u64::from(BUNDLED_EDITION) => "is built",
+        // The first release noted no edition, and of an imported model not even its base.
+        None if parameters["on_bundled"] == true => "is built",
+        None if parameters["kind"] == "language" && parameters["on_bundled"].is_null() => {
+            "may be built"
+        }
+        _ => return None,
+    };
+    Some(format!(
+        "model version {} {is_built} on an older bundled model; run `predictd learn`, and then `predictd predict --redo`",
+        model.version
+    ))
 }

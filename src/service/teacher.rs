@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use crate::config::Teacher;
 use crate::db::SourceRow;
 use crate::model::train::{Example, Options, normalise_label};
-use crate::model::{Model, UNDETERMINED, languages};
-use crate::text::Cleaner;
+use crate::model::{Classifier, Model, Policy, UNDETERMINED, languages};
+use crate::text::{Cleaner, Kind};
 
 const CONFIDENT: f32 = 0.9;
 
@@ -18,7 +18,7 @@ pub fn whatlang(cleaner: &mut Cleaner, text: &str) -> Option<(String, bool)> {
 
 /// Gives whatlang's label to the rows that have none.
 pub fn fill_labels<'a>(rows: impl Iterator<Item = &'a mut SourceRow>) {
-    let mut cleaner = Cleaner::default();
+    let mut cleaner = Example::cleaner(Kind::Language, &[]);
     for row in rows {
         if let (None, Some(text)) = (&row.label, &row.text) {
             row.label = whatlang(&mut cleaner, text).map(|(label, _)| label);
@@ -27,15 +27,18 @@ pub fn fill_labels<'a>(rows: impl Iterator<Item = &'a mut SourceRow>) {
 }
 
 /// The rows that have a label and words. Without a teacher, the label is the row's own.
+/// `policy` is that of the bundled model as a teacher.
 pub fn examples(
     rows: &[SourceRow],
     teacher: Option<Teacher>,
+    policy: &Policy,
     options: &Options,
 ) -> anyhow::Result<Vec<(String, Example)>> {
     let bundled = (teacher == Some(Teacher::Bundled)).then(Model::bundled).transpose()?;
-    let label_all = |rows: &[SourceRow]| {
-        let mut cleaner = Cleaner::new(options.kind, &options.extra_patterns);
-        let mut classifier = bundled.map(Model::classifier);
+    let label_all = |rows: &[SourceRow]| -> anyhow::Result<_> {
+        let mut cleaner = Example::cleaner(options.kind, &options.extra_patterns);
+        let mut classifier =
+            bundled.map(|model| Classifier::with_policy(model, policy)).transpose()?;
         let labelled = |row: &SourceRow| {
             let text = row.text.as_deref()?;
             let label = match (&mut classifier, teacher) {
@@ -51,7 +54,8 @@ pub fn examples(
             (label != UNDETERMINED).then_some(())?;
             Some((label, Example::new(&mut cleaner, text, options.min_length)?))
         };
-        rows.iter().filter_map(labelled).collect::<Vec<_>>()
+        Ok(rows.iter().filter_map(labelled).collect::<Vec<_>>())
     };
-    Ok(rows.par_chunks(1024).flat_map_iter(label_all).collect())
+    let parts: Vec<_> = rows.par_chunks(1024).map(label_all).collect::<anyhow::Result<_>>()?;
+    Ok(parts.into_iter().flatten().collect())
 }

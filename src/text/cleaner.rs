@@ -6,7 +6,7 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_segmentation::UnicodeSegmentation;
 
 use super::letters::{self, Letter};
-use super::noise::Scanner;
+use super::noise::{Markup, Scanner};
 use super::padded::Padded;
 use super::{MAX_TEXT_BYTES, Words};
 
@@ -22,10 +22,20 @@ pub enum Kind {
     Text,
 }
 
+/// A set of cleaning rules. Stored models depend on theirs, so a released one never changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rules {
+    /// For languages: without links, addresses, mentions and hashtags.
+    Words1,
+    /// For languages: also without markup, code, shortcodes, faces and laughter.
+    Words2,
+    /// For own labels.
+    Everything,
+}
+
 /// Cleans one text after another in the same buffers.
-#[derive(Default)]
 pub struct Cleaner {
-    kind: Kind,
+    rules: Rules,
     extra_patterns: Vec<Regex>,
     reader: Reader,
     stripped: String,
@@ -35,8 +45,15 @@ pub struct Cleaner {
 
 impl Cleaner {
     /// Matches of `extra_patterns` are removed before anything else.
-    pub fn new(kind: Kind, extra_patterns: &[Regex]) -> Self {
-        Cleaner { kind, extra_patterns: extra_patterns.to_vec(), ..Self::default() }
+    pub fn new(rules: Rules, extra_patterns: &[Regex]) -> Self {
+        Cleaner {
+            rules,
+            extra_patterns: extra_patterns.to_vec(),
+            reader: Reader::default(),
+            stripped: String::new(),
+            decoded: String::new(),
+            normalised: String::new(),
+        }
     }
 
     /// The words of the text cleaned last.
@@ -45,7 +62,7 @@ impl Cleaner {
     }
 
     pub fn clean(&mut self, text: &str) -> &Words {
-        let Cleaner { kind, extra_patterns, reader, stripped, decoded, normalised } = self;
+        let Cleaner { rules, extra_patterns, reader, stripped, decoded, normalised } = self;
         let mut text = cut(text);
         for pattern in extra_patterns {
             if pattern.is_match(text) {
@@ -57,12 +74,12 @@ impl Cleaner {
             decoded.clear();
             text = cut(html_escape::decode_html_entities_to_string(text, decoded));
         }
-        if *kind == Kind::Text {
+        if *rules == Rules::Everything {
             reader.read_everything(text, normalised);
-        } else if !reader.read_language(text, false) {
+        } else if !reader.read_language(text, *rules, false) {
             normalised.clear();
             letters::normalise(text, normalised);
-            reader.read_language(cut(normalised), true);
+            reader.read_language(cut(normalised), *rules, true);
         }
         &reader.words
     }
@@ -81,10 +98,15 @@ struct Reader {
 
 impl Reader {
     /// Gives up, returning false, if the text must be normalised first.
-    fn read_language(&mut self, text: &str, normalised: bool) -> bool {
+    fn read_language(&mut self, text: &str, rules: Rules, normalised: bool) -> bool {
         self.whole.set(text);
-        for keep_hashtags in [false, true] {
-            let scanner = Scanner { text, padded: &self.whole, keep_hashtags };
+        // Each attempt keeps more, for a text of which the one before left nothing.
+        let attempts: &[(bool, Markup)] = match rules {
+            Rules::Words2 => &[(false, Markup::All), (true, Markup::All), (true, Markup::BareTags)],
+            _ => &[(false, Markup::None), (true, Markup::None)],
+        };
+        for &(keep_hashtags, markup) in attempts {
+            let scanner = Scanner { text, padded: &self.whole, keep_hashtags, markup };
             let mut start = 0;
             self.without_noise.clear();
             while let Some(span) = scanner.next(start) {
@@ -92,7 +114,7 @@ impl Reader {
                 start = span.end;
             }
             self.without_noise.push(&text[start..]);
-            if !self.words.read(&self.without_noise, normalised) {
+            if !self.words.read(&self.without_noise, normalised, rules == Rules::Words2) {
                 return false;
             }
             if !self.words.list().is_empty() {
@@ -106,7 +128,8 @@ impl Reader {
     fn read_everything(&mut self, text: &str, buffer: &mut String) {
         self.whole.set(text);
         self.words.clear();
-        let scanner = Scanner { text, padded: &self.whole, keep_hashtags: true };
+        let scanner =
+            Scanner { text, padded: &self.whole, keep_hashtags: true, markup: Markup::None };
         let mut start = 0;
         while let Some(span) = scanner.next(start) {
             read_tokens(&text[start..span.start], buffer, &mut self.words);

@@ -167,6 +167,11 @@ impl Features {
         (&self.buckets[..self.stride * self.tracks], self.stride)
     }
 
+    #[inline(always)]
+    pub fn track_count(&self) -> usize {
+        self.tracks
+    }
+
     /// The buckets of a word's n-grams.
     pub fn ngrams_of(&self, space: FeatureSpace, word: &Word) -> impl Iterator<Item = u32> {
         let (buckets, stride) = self.tracks();

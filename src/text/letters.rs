@@ -7,10 +7,10 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 use unicode_script::UnicodeScript;
 use wide::u8x16;
 
-use super::padded::between;
+use super::padded::{between, equal};
 
 /// Writing systems, grouped by how their words are cut up and weighed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Script {
     #[default]
     Latin = 1,
@@ -25,6 +25,25 @@ pub enum Script {
 }
 
 impl Script {
+    pub const ALL: [Script; 7] = {
+        use Script::*;
+        [Latin, Cyrillic, Arabic, Han, Hangul, Unspaced, Other]
+    };
+    /// The length of an array that is indexed by script.
+    pub const COUNT: usize = 8;
+
+    /// The members of a set of scripts.
+    #[inline(always)]
+    pub fn among(scripts: u8) -> impl Iterator<Item = Script> {
+        Script::ALL.into_iter().filter(move |script| scripts & script.bit() != 0)
+    }
+
+    /// Whether a run of its letters says much more than a word of an alphabet does.
+    #[inline(always)]
+    pub fn is_dense(self) -> bool {
+        matches!(self, Script::Han | Script::Hangul | Script::Unspaced)
+    }
+
     /// Its place in a set of scripts. Stored models depend on it.
     pub const fn bit(self) -> u8 {
         1 << self as u8
@@ -44,6 +63,50 @@ pub(super) struct Letter(u32);
 
 /// A script and flags.
 pub(super) type Class = u8;
+
+/// What a character that is no letter says about the words beside it. It is its whole class.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Separator {
+    Plain = 0,
+    Quote = 1 << 3,
+    /// A symbol that faces are drawn with.
+    Ornament = 1 << 7,
+    /// Also the place where one script meets another without a space.
+    Bracket = 1 << 7 | 1 << 3,
+}
+
+impl Separator {
+    /// Set in ornaments and brackets, and in no letter.
+    pub(super) const FACE_BIT: Class = Separator::Ornament as Class;
+
+    /// Nothing for a letter.
+    #[inline(always)]
+    pub(super) fn of(class: Class) -> Option<Separator> {
+        use Separator::*;
+        [Plain, Quote, Ornament, Bracket].into_iter().find(|&kind| kind as Class == class)
+    }
+
+    fn classify(c: char) -> Separator {
+        match c {
+            '"' | '«' | '»' | '“' | '”' | '„' | '「' | '」' | '『' | '』' | '《' | '》' => {
+                Separator::Quote
+            }
+            '(' | ')' | '（' | '）' | '꒰' | '꒱' | '༼' | '༽' | '₍' | '₎' | '⁽' | '⁾' => {
+                Separator::Bracket
+            }
+            '*' | '+' | ';'..='>' | '['..='_' | '{'..='\u{7f}' => Separator::Ornament,
+            '¨' | '¬' | '¯' | '°' | '´' | '·' | '•' | '‸' | '‿' | '・' | '･' | '｡' | '｀'
+            | '＾' | '＿' | '￣' => Separator::Ornament,
+            '；' | '＞' | '＜' | '＊' | '﹏' | '︵' | '︶' | '︿' | '〃' | '゛' | '゜' | '๑'
+            | '٩' | '۶' => Separator::Ornament,
+            // Spacing accents, mathematical and technical signs, lines and shapes.
+            '\u{2c2}'..='\u{2ff}' | '\u{2200}'..='\u{25ff}' | '♡' | '☉' | '✧' | '✿' => {
+                Separator::Ornament
+            }
+            _ => Separator::Plain,
+        }
+    }
+}
 
 pub(super) type LetterTable = [Letter; 0x1_0000];
 
@@ -81,7 +144,12 @@ impl Letter {
         let lower = bytes | u8x16::splat(0x20);
         let is_letter = between(lower, b'a', b'z');
         let capital = between(bytes, b'A', b'Z') & u8x16::splat(Self::CAPITAL);
-        let classes = (is_letter & u8x16::splat(Script::Latin as u8)) | capital;
+        let is_quote = equal(bytes, b'"') | between(bytes, b'(', b')');
+        let is_face =
+            between(bytes, b'(', b'+') | between(bytes, b';', b'>') | between(lower, b'{', 0x7f);
+        let separators = (is_quote & u8x16::splat(Separator::Quote as u8))
+            | (is_face & u8x16::splat(Separator::FACE_BIT));
+        let classes = (is_letter & u8x16::splat(Script::Latin as u8)) | capital | separators;
         ((lower & is_letter) | u8x16::splat(b' '), classes)
     }
 
@@ -105,7 +173,7 @@ impl Letter {
     }
 
     pub(super) fn is_inside_words(self) -> bool {
-        self != Self::SEPARATOR
+        self.unit() != Self::SEPARATOR.unit()
     }
 
     /// Inside words, and not something that normalisation might turn into anything else.
@@ -134,7 +202,9 @@ impl Letter {
             '＃' | '＠' | Self::NEEDS_NORMALISING => Self::UNREADABLE,
             _ if is_skipped(c) => Self::SKIPPED,
             _ if is_accent(c) => Self::new(c, Script::Latin).with(Self::UNNORMALISED),
-            _ if !c.is_alphabetic() && !is_combining_mark(c) => Self::SEPARATOR,
+            _ if !c.is_alphabetic() && !is_combining_mark(c) => {
+                Self::SEPARATOR.with(Separator::classify(c) as Class)
+            }
             _ => Self::classify_letter(c),
         }
     }

@@ -2,8 +2,11 @@
 
 mod cleaner;
 mod decoder;
+mod faces;
 mod features;
+mod laughter;
 mod letters;
+mod markup;
 mod noise;
 mod padded;
 #[cfg(test)]
@@ -12,10 +15,10 @@ mod words;
 
 use unicode_segmentation::UnicodeSegmentation;
 
-pub use cleaner::{Cleaner, Kind};
+pub use cleaner::{Cleaner, Kind, Rules};
 pub use features::{FeatureSpace, Features, Ngrams, WORD_FEATURE_COUNT};
 pub use letters::Script;
-pub use words::{Word, Words};
+pub use words::{Role, Word, Words};
 
 /// Only this many bytes of a text are read.
 pub const MAX_TEXT_BYTES: usize = 8000;

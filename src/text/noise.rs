@@ -6,6 +6,7 @@ use std::ops::Range;
 use wide::u8x16;
 
 use super::letters::Letter;
+use super::markup;
 use super::padded::{BLOCK, Padded, between, equal};
 
 /// Endings that make a dotted name a link even without a path.
@@ -20,6 +21,16 @@ pub(super) struct Scanner<'a> {
     /// The same text.
     pub padded: &'a Padded,
     pub keep_hashtags: bool,
+    pub markup: Markup,
+}
+
+/// How much of markup, code and shortcodes is noise.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Markup {
+    None,
+    /// Only tags such as `<p>`, which hold no words.
+    BareTags,
+    All,
 }
 
 impl Scanner<'_> {
@@ -30,9 +41,11 @@ impl Scanner<'_> {
         while block < self.text.len() {
             // Every kind of noise has one of these. Most full stops and colons end a phrase.
             let signs = self.padded.matches(block, |b| equal(b, b'#') | equal(b, b'@'));
+            let openers =
+                self.padded.matches(block, |b| equal(b, b'<') | equal(b, b'[') | equal(b, b'`'));
             let stops = self.padded.matches(block, |b| equal(b, b'.') | equal(b, b':'));
             let go_on = self.padded.matches(block + 1, |b| is_name(b) | equal(b, b'/'));
-            let mut triggers = signs | (stops & go_on);
+            let mut triggers = signs | openers | (stops & go_on);
             while triggers != 0 {
                 let span = self.span_around(floor, block + triggers.trailing_zeros() as usize);
                 if span.is_some() {
@@ -46,8 +59,17 @@ impl Scanner<'_> {
     }
 
     fn span_around(&self, floor: usize, at: usize) -> Option<Range<usize>> {
+        let bytes = self.text.as_bytes();
         match self.byte(at) {
-            b':' => self.scheme_link(floor, at),
+            b'<' if self.markup != Markup::None => {
+                markup::tag(bytes, at, self.markup == Markup::BareTags)
+            }
+            b'[' if self.markup != Markup::None => markup::forum_tag(bytes, at),
+            b'`' if self.markup == Markup::All => markup::code(bytes, at),
+            b'<' | b'[' | b'`' => None,
+            b':' => self
+                .scheme_link(floor, at)
+                .or_else(|| markup::shortcode(bytes, at).filter(|_| self.markup == Markup::All)),
             b'#' => self.hashtag(at),
             b'@' => self.glued_address(floor, at).or_else(|| self.mention(at)),
             _ => self.glued_address(floor, at).or_else(|| self.www_link(floor, at)),

@@ -7,7 +7,7 @@ use regex::Regex;
 use unicode_normalization::UnicodeNormalization;
 
 use super::noise::{DOMAIN_ENDINGS, MAX_DOTS};
-use super::{Cleaner, FeatureSpace, Features, Kind, MAX_TEXT_BYTES, Ngrams, has_length};
+use super::{Cleaner, FeatureSpace, Features, MAX_TEXT_BYTES, Ngrams, Role, Rules, has_length};
 
 static NOISE: LazyLock<String> = LazyLock::new(|| {
     let name = "[A-Za-z0-9_+-]+";
@@ -52,7 +52,7 @@ fn without_third_letters(word: &str) -> String {
 }
 
 fn clean(text: &str) -> String {
-    Cleaner::default().clean(text).joined()
+    Cleaner::new(Rules::Words1, &[]).clean(text).joined()
 }
 
 const PIECES: &[&str] = &[
@@ -137,10 +137,10 @@ proptest! {
     ) {
         let text = String::from_iter(text).repeat(repeats);
         let space = FeatureSpace { ngrams: "1-6".parse().unwrap(), bucket_bits: 12 };
-        for kind in [Kind::Language, Kind::Text] {
-            let mut used = Cleaner::new(kind, &[]);
+        for rules in [Rules::Words1, Rules::Words2, Rules::Everything] {
+            let mut used = Cleaner::new(rules, &[]);
             used.clean(&before);
-            let expected = buckets(Cleaner::new(kind, &[]).clean(&text), space);
+            let expected = buckets(Cleaner::new(rules, &[]).clean(&text), space);
             prop_assert!(expected.iter().all(|&bucket| bucket < 1 << 12));
             prop_assert_eq!(buckets(used.clean(&text), space), expected);
         }
@@ -173,15 +173,55 @@ fn noise_goes_and_words_stay() {
 }
 
 #[test]
+fn faces_markup_code_and_laughter_go_unless_nothing_else_is_left() {
+    for (text, cleaned) in [
+        (r"fine by me ¯\_(ツ)_/¯", "fine by me"),
+        ("who did this ಠ_ಠ (╯°□°)╯︵ ┻━┻", "who did this"),
+        ("おはよう(*´ω`*) 猫(=^ェ^=)", "おはよう 猫"),
+        ("я (не) знаю, a (b) c", "я не знаю a c"),
+        ("gute Nacht :sleeping_face::zzz: um 22:30:15", "gute nacht um"),
+        ("<p class=\"big\">ciao<br/>a tutti</p><!-- note -->", "ciao a tutti"),
+        ("x <y and y> z, i <3 you", "x y and y z i you"),
+        ("[url=x]lien[/url] [sic]", "lien sic"),
+        ("probier `cargo build` oder <code>make all</code> aus", "probier oder aus"),
+        ("siehe\n```\nlet a = 1;\n```\noben", "siehe oben"),
+        ("it`s fine, don`t go", "it s fine don t go"),
+        ("bwahahahaha no way haha", "no way"),
+        ("jajajajajaja no", "jaja no"),
+        ("hahahahaha", "haha"),
+        (":good_morning:", "good morning"),
+        ("<b>`only code`</b>", "only code"),
+    ] {
+        assert_eq!(Cleaner::new(Rules::Words2, &[]).clean(text).joined(), cleaned, "{text}");
+    }
+}
+
+#[test]
+fn names_titles_and_quotations_are_told_from_plain_words() {
+    use Role::*;
+    let cases: [(&str, &[Role]); 4] = [
+        ("Ask for Ana de Sousa NOW", &[Opening, Plain, Name, Particle, Name, Loud]),
+        ("Ana Sousa wins", &[Name, Name, Plain]),
+        ("she said «bon appétit» twice", &[Plain, Plain, Quoted, Quoted, Plain]),
+        ("\"Every Word Capital\"", &[Loud, Loud, Loud]),
+    ];
+    for (text, expected) in cases {
+        let mut roles = Vec::new();
+        Cleaner::new(Rules::Words2, &[]).clean(text).roles(&mut roles);
+        assert_eq!(roles, expected, "{text}");
+    }
+}
+
+#[test]
 fn own_labels_keep_hashtags_emoji_and_digits() {
-    let mut cleaner = Cleaner::new(Kind::Text, &[]);
+    let mut cleaner = Cleaner::new(Rules::Everything, &[]);
     let words = cleaner.clean("WIN £100!👍🏽👨‍👩‍👧 #Free @bob http://x.example/a");
     assert_eq!(words.joined(), "win £100! 👍🏽 👨‍👩‍👧 #free @ /");
 }
 
 #[test]
 fn extra_patterns_are_removed() {
-    let mut cleaner = Cleaner::new(Kind::Language, &[Regex::new("(?i)sent from my \\w+").unwrap()]);
+    let mut cleaner = Cleaner::new(Rules::Words2, &[Regex::new("(?i)sent from my \\w+").unwrap()]);
     assert_eq!(cleaner.clean("hola Sent from my phone").joined(), "hola");
 }
 
@@ -193,7 +233,7 @@ fn long_text_is_cut_at_the_limit() {
 
 #[test]
 fn dense_scripts_need_fewer_characters() {
-    let long_enough = |text| has_length(Cleaner::default().clean(text), 30);
+    let long_enough = |text| has_length(Cleaner::new(Rules::Words1, &[]).clean(text), 30);
     assert!(long_enough("this sentence has over thirty letters"));
     assert!(!long_enough("too short @a_very_long_mention_here"));
     assert!(long_enough("今日はとても良い天気です"));
@@ -203,7 +243,7 @@ fn dense_scripts_need_fewer_characters() {
 fn hashing_is_pinned() {
     let space = FeatureSpace { ngrams: Ngrams::TWO_AND_FOUR, bucket_bits: 19 };
     assert_eq!(
-        buckets(Cleaner::default().clean("Hej 猫 internationalisation"), space)[..12],
+        buckets(Cleaner::new(Rules::Words1, &[]).clean("Hej 猫 internationalisation"), space)[..12],
         [
             95691, 58498, 457766, 131981, 256780, 371022, 391366, 260063, 101357, 123818, 254961,
             369962

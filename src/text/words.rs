@@ -3,7 +3,9 @@
 use wide::{i8x16, u8x16, u16x8, u32x4};
 
 use super::decoder::{CAPACITY, Decoded, FIRST};
-use super::letters::{Class, Letter, Script};
+use super::faces::is_part_of_face;
+use super::laughter::Laughter;
+use super::letters::{Class, Letter, Script, Separator};
 use super::padded::{Padded, equal};
 
 pub const SPACE: u16 = b' ' as u16;
@@ -44,6 +46,25 @@ const fn hash_of(word: &[u8]) -> u32 {
 const DROPPED: u32x4 =
     u32x4::from_array([hash_of(b"rt"), hash_of(b"htt"), hash_of(b"http"), hash_of(b"https")]);
 
+/// Laughter that is too short to be recognised by its rhythm.
+const SHORT_LAUGHTER: u32x4 =
+    u32x4::from_array([hash_of(b"haha"), hash_of(b"hehe"), hash_of(b"hihi"), hash_of(b"ahah")]);
+
+/// What a word's look and place suggest that it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Plain,
+    /// Capitalised at the start of the text, and followed by a plain word.
+    Opening,
+    /// Capitalised among plain words, as names and titles are.
+    Name,
+    /// All in capitals, or in a text that has no plain word.
+    Loud,
+    Quoted,
+    /// A small word between two names, as in a title.
+    Particle,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Word {
     pub hash: u32,
@@ -63,12 +84,29 @@ pub struct Words {
     words: Vec<Word>,
     length: usize,
     scripts: u8,
+    found: Found,
+}
+
+/// What splitting has come across, for the rarer steps that may follow.
+#[derive(Clone, Copy, Default)]
+struct Found {
+    quote: bool,
+    face_part: bool,
+    laughter: bool,
 }
 
 impl Default for Words {
     fn default() -> Self {
         let (text, spare, words) = Default::default();
-        Words { text, spare, edges: Box::new([0; _]), words, length: 0, scripts: 0 }
+        Words {
+            text,
+            spare,
+            edges: Box::new([0; _]),
+            words,
+            length: 0,
+            scripts: 0,
+            found: Found::default(),
+        }
     }
 }
 
@@ -85,6 +123,63 @@ impl Words {
     /// The [`Script::bit`] of each script that occurs.
     pub fn scripts(&self) -> u8 {
         self.scripts
+    }
+
+    pub fn has_quotes(&self) -> bool {
+        self.found.quote
+    }
+
+    /// Sets `roles` to that of each word.
+    pub fn roles(&self, roles: &mut Vec<Role>) {
+        let is_capital = |at: usize| {
+            self.text.classes[at] & Letter::SCRIPT != 0
+                && self.text.classes[at] & Letter::CAPITAL != 0
+        };
+        let role =
+            |word: &Word| match [0, 1].map(|offset| is_capital(usize::from(word.start) + offset)) {
+                [false, _] => Role::Plain,
+                [true, false] => Role::Name,
+                [true, true] => Role::Loud,
+            };
+        roles.clear();
+        roles.extend(self.words.iter().map(role));
+        match roles[..] {
+            _ if !roles.contains(&Role::Plain) => roles.fill(Role::Loud),
+            [Role::Name, Role::Plain, ..] if self.words[0].script == self.words[1].script => {
+                roles[0] = Role::Opening
+            }
+            _ => {}
+        }
+        // The small words inside a title or a name belong to it.
+        let mut last_name = None;
+        for index in 0..roles.len() {
+            if roles[index] != Role::Name {
+                continue;
+            }
+            let is_small = |word: &Word| word.len <= 3 && word.script == Script::Latin;
+            if let Some(last) = last_name.replace(index)
+                && index - last <= 3
+                && self.words[last + 1..index].iter().all(is_small)
+            {
+                roles[last + 1..index].fill(Role::Particle);
+            }
+        }
+        if self.found.quote {
+            self.mark_quoted(roles);
+        }
+    }
+
+    /// Marks the words between pairs of quotes, unless that is all of them.
+    fn mark_quoted(&self, roles: &mut [Role]) {
+        let mut quotes =
+            (FIRST..self.text.end).filter(|&at| self.text.classes[at] == Separator::Quote as Class);
+        while let (Some(opening), Some(closing)) = (quotes.next(), quotes.next()) {
+            let [first, end] = [opening, closing]
+                .map(|at| self.words.partition_point(|word| usize::from(word.start) < at));
+            if end - first < roles.len() {
+                roles[first..end].fill(Role::Quoted);
+            }
+        }
     }
 
     /// A word's letters in UTF-16.
@@ -134,16 +229,57 @@ impl Words {
     /// Takes the words of a text without noise. A word is a run of letters of one script; a
     /// letter repeated more than twice counts twice. Gives up, returning false, if the text
     /// must be normalised first.
-    pub(super) fn read(&mut self, text: &Padded, normalised: bool) -> bool {
+    pub(super) fn read(&mut self, text: &Padded, normalised: bool, drops_asides: bool) -> bool {
         if !self.text.decode(text) && !normalised {
             return false;
         }
         if !self.split() {
-            regularise(&self.text, &mut self.spare);
+            regularise(&self.text, &mut self.spare, drops_asides);
             std::mem::swap(&mut self.text, &mut self.spare);
             self.split();
         }
+        if drops_asides && self.found.face_part {
+            self.drop_faces();
+        }
+        if drops_asides && self.found.laughter {
+            self.shorten_laughter();
+        }
         true
+    }
+
+    fn drop_faces(&mut self) {
+        self.drop_words(|text, word| {
+            let (start, end) = (usize::from(word.start), usize::from(word.start + word.len));
+            let class = |at: usize| if at < text.end { text.classes[at] } else { 0 };
+            word.len <= 2
+                && is_part_of_face(
+                    &text.units[start..end],
+                    [class(start - 1), class(start - 2)],
+                    [class(end), class(end + 1)],
+                )
+        });
+    }
+
+    /// Cuts each laugh to two syllables, and drops those that are the same in every language
+    /// unless nothing else is left.
+    fn shorten_laughter(&mut self) {
+        for word in &mut self.words {
+            let (start, end) = (usize::from(word.start), usize::from(word.start + word.len));
+            let Some(Laughter { syllable, is_universal }) =
+                Laughter::of(&self.text.units[start..end])
+            else {
+                continue;
+            };
+            let syllable = if is_universal { [b'h', b'a'].map(u16::from) } else { syllable };
+            self.text.units[start..end].fill(SPACE);
+            self.text.units[start..start + 4].copy_from_slice([syllable; 2].as_flattened());
+            self.length -= end - start - 4;
+            *word = word_at(&self.text, start, start + 4, self.text.classes[start]);
+        }
+        let is_universal = |word: &Word| SHORT_LAUGHTER.as_array().contains(&word.hash);
+        if !self.words.iter().all(is_universal) {
+            self.drop_words(|_, word| is_universal(word));
+        }
     }
 
     /// Finds the words 64 characters at a time. Gives up, returning false, at a letter that is
@@ -152,9 +288,14 @@ impl Words {
         let Words { text, words, .. } = self;
         // Alternately where a word starts and where it ends.
         let (edges, mut count) = (&mut *self.edges, 0);
+        let (mut quotes, mut face_parts, mut rhythm, mut rhythm_before) = (0, 0, 0, 0);
         for block in (FIRST..text.end).step_by(64) {
             let used = u64::MAX >> (64 - (text.end - block).min(64));
-            let (letters, irregular) = survey(text, block);
+            let Survey { letters, irregular, alternating, quote, face_part } = survey(text, block);
+            (quotes, face_parts) = (quotes | quote & used, face_parts | face_part & used);
+            let earlier = |by: u32| alternating << by | rhythm_before >> (64 - by);
+            rhythm |= alternating & earlier(1) & earlier(2) & used;
+            rhythm_before = alternating;
             if irregular & used != 0 {
                 return false;
             }
@@ -166,6 +307,7 @@ impl Words {
             }
         }
         let (mut length, mut scripts, mut any_dropped) = (0, 0, u32x4::splat(0));
+        let mut any_laughter = u32x4::splat(0);
         words.clear();
         words.extend(edges[..count].as_chunks().0.iter().map(|&[start, end]| {
             let (start, end) = (usize::from(start), usize::from(end));
@@ -173,11 +315,17 @@ impl Words {
             length += end - start + 1;
             scripts |= word.script.bit();
             any_dropped |= DROPPED.simd_eq(u32x4::splat(word.hash));
+            any_laughter |= SHORT_LAUGHTER.simd_eq(u32x4::splat(word.hash));
             word
         }));
+        self.found = Found {
+            quote: quotes != 0,
+            face_part: face_parts != 0,
+            laughter: rhythm != 0 || any_laughter.any(),
+        };
         (self.length, self.scripts) = (length, scripts);
         if any_dropped.any() {
-            self.drop_markers();
+            self.drop_words(|_, word| DROPPED.as_array().contains(&word.hash));
         }
         if let Some(first) = self.words.first_mut() {
             first.capitalised = false;
@@ -185,10 +333,10 @@ impl Words {
         true
     }
 
-    fn drop_markers(&mut self) {
+    fn drop_words(&mut self, goes: impl Fn(&Decoded, &Word) -> bool) {
         self.scripts = 0;
         self.words.retain(|word| {
-            let dropped = DROPPED.as_array().contains(&word.hash);
+            let dropped = goes(&self.text, word);
             if dropped {
                 self.text.units[usize::from(word.start)..][..usize::from(word.len)].fill(SPACE);
                 self.length -= usize::from(word.len) + 1;
@@ -200,39 +348,59 @@ impl Words {
     }
 }
 
-/// A bit per character from `block` on: which are letters, and which of those are irregular.
+/// A bit for each of 64 characters.
+#[derive(Default)]
+struct Survey {
+    letters: u64,
+    /// Letters that are the third of their kind, or follow one of another script.
+    irregular: u64,
+    /// Letters that are the same as the last but one.
+    alternating: u64,
+    quote: u64,
+    face_part: u64,
+}
+
 #[inline(always)]
-fn survey(text: &Decoded, block: usize) -> (u64, u64) {
+fn survey(text: &Decoded, block: usize) -> Survey {
     let from = (block - FIRST) % CAPACITY;
     let (units, classes) = (&text.units[from..][..64 + FIRST], &text.classes[from..][..64 + FIRST]);
-    let scripts = |at: usize| {
-        bytemuck::pod_read_unaligned::<u8x16>(&classes[at..at + 16]) & u8x16::splat(Letter::SCRIPT)
+    let classes = |at: usize| bytemuck::pod_read_unaligned::<u8x16>(&classes[at..at + 16]);
+    let scripts = |at: usize| classes(at) & u8x16::splat(Letter::SCRIPT);
+    let same = |at: usize, distance: usize| {
+        let half =
+            |at: usize| eight(units, at + FIRST).simd_eq(eight(units, at + FIRST - distance));
+        i8x16::from_i16x16_saturate(bytemuck::cast([half(at), half(at + 8)])).to_bitmask()
     };
-    let eight = |at: usize| eight(units, at);
-    let third = |at: usize| eight(at).simd_eq(eight(at + 1)) & eight(at).simd_eq(eight(at + 2));
-    let (mut letters, mut irregular) = (0, 0);
+    let mut survey = Survey::default();
     for at in [0, 16, 32, 48] {
+        let placed = |bits: u32| u64::from(bits as u16) << at;
         let (before, script) = (scripts(at + 1), scripts(at + 2));
         let same_or_first = script.simd_eq(before) | equal(before, 0);
-        let thirds =
-            i8x16::from_i16x16_saturate(bytemuck::cast([third(at), third(at + 8)])).to_bitmask();
-        letters |= u64::from(!equal(script, 0).to_bitmask() as u16) << at;
-        irregular |= u64::from((!same_or_first.to_bitmask() | thirds) as u16) << at;
+        survey.letters |= placed(!equal(script, 0).to_bitmask());
+        survey.irregular |= placed(!same_or_first.to_bitmask() | (same(at, 1) & same(at, 2)));
+        survey.alternating |= placed(same(at, 2));
+        survey.quote |= placed(equal(classes(at + 2), Separator::Quote as Class).to_bitmask());
+        survey.face_part |= placed(classes(at + 2).to_bitmask());
     }
-    (letters, irregular & letters)
+    survey.irregular &= survey.letters;
+    survey.alternating &= survey.letters;
+    survey
 }
 
 /// Copies a text with a space at each change of script and no letter three times running.
-fn regularise(text: &Decoded, out: &mut Decoded) {
+/// Without `keeps_separators`, no three spaces are left either.
+fn regularise(text: &Decoded, out: &mut Decoded, keeps_separators: bool) {
     let mut end = FIRST;
     for index in FIRST..text.end {
         let (unit, class) = (text.units[index], text.classes[index]);
         let (script, before) = (class & Letter::SCRIPT, text.classes[index - 1] & Letter::SCRIPT);
         if (script ^ before).min(script).min(before) != 0 {
-            (out.units[end], out.classes[end]) = (SPACE, 0);
+            (out.units[end], out.classes[end]) = (SPACE, Separator::Bracket as Class);
             end += 1;
         }
-        if (unit ^ text.units[index - 1]) | (unit ^ text.units[index - 2]) != 0 {
+        if (unit ^ text.units[index - 1]) | (unit ^ text.units[index - 2]) != 0
+            || (keeps_separators && script == 0)
+        {
             (out.units[end], out.classes[end]) = (unit, class);
             end += 1;
         }

@@ -13,6 +13,7 @@ tests! {
     evaluate_scores_a_file: alone,
     settings_have_an_order_and_are_checked: alone,
     models_of_the_first_format_still_open: alone,
+    models_of_the_second_format_still_open: alone,
     the_demo_cleans_up_after_itself: alone,
 }
 
@@ -201,6 +202,15 @@ fn models_of_the_first_format_still_open() {
     predictd(&["detect", "--model", "-", "x"])
         .reading(bytes)
         .fails(1, &["format version 99", "upgrade predictd"]);
+}
+
+fn models_of_the_second_format_still_open() {
+    let fixture = repository("tests/fixtures/format-2-language.model").display().to_string();
+    let texts = ["endlich Urlaub", "猫が寝てる", "kak dela", "сегодня", "the Urlaub :smile: (ツ)"];
+    assert_eq!(
+        predictd(&[&["detect", "--model", &fixture], &texts[..]].concat()).succeeds(),
+        "de\t0.978\nja\t0.980\nru\t0.980\nru\t0.978\nen\t0.740\n"
+    );
 }
 
 fn the_demo_cleans_up_after_itself() {

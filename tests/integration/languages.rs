@@ -9,6 +9,8 @@ tests! {
     answers_do_not_depend_on_threads_or_order: alone,
     a_skewed_noisy_table_makes_nothing_worse: alone,
     an_unknown_label_becomes_a_class: alone,
+    an_unknown_language_gets_a_low_confidence: alone,
+    the_even_prior_gives_rare_languages_their_words: alone,
 }
 
 /// Kind, label and text; model-written and model-labelled.
@@ -33,9 +35,9 @@ fn wrong_hard_cases(model: &Model) -> Vec<String> {
 fn every_hard_kind_is_answered() {
     let model = Model::bundled().unwrap();
     assert_eq!(wrong_hard_cases(model), [""; 0]);
-    assert_eq!(model.labels().count(), 113);
+    assert_eq!(model.labels().count(), 127);
     assert!(
-        model.credits().contains("CC BY-SA 4.0") && model.to_bytes().unwrap().len() <= 9_000_000
+        model.credits().contains("CC BY-SA 4.0") && model.to_bytes().unwrap().len() <= 12_000_000
     );
 }
 
@@ -110,4 +112,31 @@ fn an_unknown_label_becomes_a_class() {
     let learned = trainer.finish().unwrap();
     assert_eq!(learned.classifier().classify("tlhIngan Hol Dajatlh'a'? Qapla'!").label, "tlh");
     assert_eq!(wrong_hard_cases(&learned), [""; 0]);
+}
+
+fn an_unknown_language_gets_a_low_confidence() {
+    // Navajo, Nahuatl and Greenlandic; model-written.
+    let unknown = [
+        "Yáʼátʼééh shikʼis, díí jį́ kintahgóó déyá dóó chʼiyáán łaʼ nahideeshnih nisin",
+        "Nochi tlacameh huan cihuameh quipiyah tlen monequi inic cualli nemizqueh ipan inin tlalticpactli",
+        "Aqagu ilaqutakka peqatigalugit illoqarfimmut aallassaagut nerisassarsiniarluta",
+    ];
+    let mut classifier = Model::bundled().unwrap().classifier();
+    for text in unknown {
+        let top = classifier.top(text, 3);
+        assert!(top[0].confidence < 0.9, "{text}: {top:?}");
+        assert!(top.is_sorted_by(|a, b| a.confidence >= b.confidence), "{text}: {top:?}");
+    }
+    let known = "Ég ætla að fara á ströndina með vinum mínum í kvöld til þess að synda";
+    assert!(classifier.classify(known).confidence > 0.9);
+}
+
+fn the_even_prior_gives_rare_languages_their_words() {
+    let labels = |prior: &str| {
+        let answers = predictd(&["detect", "--prior", prior, "kerana", "baie goed"]).succeeds();
+        answers.lines().map(|line| line[..2].to_owned()).collect::<Vec<_>>()
+    };
+    assert_eq!(labels("even"), ["ms", "af"]);
+    assert_ne!(labels("model"), ["ms", "af"]);
+    predictd(&["detect", "--prior", "flat", "x"]).fails(2, &["model, even"]);
 }

@@ -10,6 +10,7 @@ tests! {
     the_library_is_kept: alone,
     metrics_routes_columns_and_reports_are_kept: on_both,
     its_database_is_carried_on_from: on_both,
+    its_bundled_model_is_left_behind_on_request: on_both,
 }
 
 const JOBS: &str = "
@@ -172,4 +173,30 @@ fn its_database_is_carried_on_from(db: &Database) {
         db.ok(&["init", "--remove-trigger", "--config", &config]);
         assert_eq!(db.count("pg_trigger"), 0);
     }
+}
+
+fn its_bundled_model_is_left_behind_on_request(db: &Database) {
+    let config = restore(db);
+    let with_config = |call: &[&str]| {
+        let call = [call, &["--json", "--config", &config, "--job", "tweets"]].concat();
+        serde_json::from_slice::<serde_json::Value>(&db.command(&call).output().unwrap().stdout)
+            .unwrap()
+    };
+    let warns = || with_config(&["status"])["warnings"].to_string().contains("older bundled model");
+    assert!(warns(), "for an imported model");
+    db.rows("update predictd_model_versions set parameters = '{\"kind\": \"language\", \"on_bundled\": true}' where job = 'tweets' and version = 2");
+    assert_eq!(db.count("predictd_model_versions"), 3);
+    assert!(warns(), "for a learned model");
+    with_config(&[&["learn", "--force", "--min-length", "0"], &ONE_SETTING[..]].concat());
+    assert!(!warns());
+
+    with_config(&["models", "activate", "0"]);
+    with_config(&["predict", "--redo"]);
+    assert_eq!(with_config(&["predict", "--redo"])["predicted"], 0);
+    // As the older bundled model, which had the same version, may have answered them.
+    db.rows("update predicted_tweets set prediction = 'ja' where id = '001'");
+    db.rows("update predicted_tweets set confidence = 0.987 where id = '002'");
+    assert_eq!(with_config(&["predict"])["predicted"], 0);
+    assert_eq!(with_config(&["predict", "--redo"])["predicted"], 2);
+    assert_eq!(db.count("predicted_tweets where prediction = 'ja' and id = '001'"), 0);
 }

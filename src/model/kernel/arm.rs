@@ -3,16 +3,10 @@
 use std::arch::aarch64::*;
 
 use super::lanes::{Lanes, elementwise, pairwise};
-use super::{Kernel, Row, leader, prepare, rank, score};
-
-pub fn available() -> impl Iterator<Item = Kernel> {
-    let neon =
-        Kernel { score: score::<Neon>, prepare: prepare::<Neon>, leader: leader::<Neon>, rank };
-    std::arch::is_aarch64_feature_detected!("neon").then_some(neon).into_iter()
-}
+use crate::model::rows::Row;
 
 #[derive(Clone, Copy)]
-struct Neon([uint16x8_t; 4]);
+pub struct Neon([uint16x8_t; 4]);
 
 impl Lanes for Neon {
     elementwise!(splat => vdupq_n_u16, left => vshlq_n_u16::<4>, right => vshrq_n_u16::<4>);

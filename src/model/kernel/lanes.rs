@@ -1,6 +1,6 @@
 //! The vector operations that the kernel is written in, and their portable form.
 
-use crate::model::packed::Row;
+use crate::model::rows::Row;
 
 /// Thirty-two wrapping 16-bit numbers. Holding a value proves that the processor has the
 /// instructions for it, which is why all methods take one.
@@ -23,6 +23,42 @@ pub trait Lanes: Copy {
     fn max(self, other: Self) -> Self;
     fn min(self, other: Self) -> Self;
     fn saturating_add(self, other: Self) -> Self;
+
+    #[inline(always)]
+    fn greatest(self) -> u16 {
+        self.store().0.into_iter().fold(0, u16::max)
+    }
+
+    /// A bit for each lane that is greater than that of `other`.
+    #[inline(always)]
+    fn exceeds(self, other: Self) -> u32 {
+        let lanes = self.saturating_sub(other).store().0.into_iter().enumerate();
+        lanes.fold(0, |bits, (lane, excess)| bits | u32::from(excess > 0) << lane)
+    }
+}
+
+/// Code that is compiled once for each kind of lanes. Its `run`, and all that that calls, should
+/// be `#[inline(always)]`, or they lack the instructions.
+pub trait Work {
+    type Output;
+
+    fn run<V: Lanes>(self, zero: V) -> Self::Output;
+}
+
+/// Adds each element of a packed row whole and shifted, wrapping. That is cheaper than taking its
+/// four weights apart, which `take_apart` does once for the sum.
+#[inline(always)]
+pub fn add_row<V: Lanes>(sums: &mut [V; 4], row: V) {
+    sums[0] = sums[0].add(row);
+    sums[1] = sums[1].add(row.shift_right_4());
+    sums[2] = sums[2].add(row.shift_right_4().shift_right_4());
+    sums[3] = sums[3].add(row.shift_right_4().shift_right_4().shift_right_4());
+}
+
+/// The sums of lanes 0 to 31, 32 to 63, and so on.
+#[inline(always)]
+pub fn take_apart<V: Lanes>([a, b, c, d]: [V; 4]) -> [V; 4] {
+    [a.sub(b.shift_left_4()), b.sub(c.shift_left_4()), c.sub(d.shift_left_4()), d]
 }
 
 /// Implements the two-operand methods for a type that wraps an array, element by element.

@@ -2,43 +2,36 @@
 
 use std::arch::x86_64::*;
 
-use super::lanes::{Lanes, elementwise, pairwise};
-use super::{Features, Glimpse, Input, Kernel, LANES, Row, Sketch, Words};
+use super::lanes::{Lanes, Work, elementwise, pairwise};
+use crate::model::rows::Row;
 
-/// The kernel compiled with these features, if the processor has them all.
-macro_rules! kernel {
-    ($lanes:ty, $($feature:tt),*) => {{
+/// A test for some features, and a function that compiles work with them.
+macro_rules! instructions {
+    ($has:ident, $with:ident, $lanes:ty, $($feature:tt),*) => {
+        pub fn $has() -> bool {
+            $(is_x86_feature_detected!($feature))&&*
+        }
+
         $(#[target_feature(enable = $feature)])*
-        fn score(input: Input<'_>, features: &mut Features, scores: &mut [f32; LANES]) {
+        pub fn $with<W: Work>(work: W) -> W::Output {
             // SAFETY: this function only runs where its features are present.
-            unsafe { super::score::<$lanes>(input, features, scores) }
+            work.run(unsafe { <$lanes>::zero() })
         }
-
-        $(#[target_feature(enable = $feature)])*
-        fn prepare(sketch: &Sketch, words: &Words, features: &mut Features, glimpse: &mut Glimpse) {
-            // SAFETY: as above.
-            unsafe { super::prepare::<$lanes>(sketch, words, features, glimpse) }
-        }
-
-        $(#[target_feature(enable = $feature)])*
-        fn leader(sketch: &Sketch, glimpse: &Glimpse) -> Option<usize> {
-            // SAFETY: as above.
-            unsafe { super::leader::<$lanes>(sketch, glimpse) }
-        }
-
-        $(#[target_feature(enable = $feature)])*
-        fn rank(scores: &[f32], priors: &[f32], sharpness: f32) -> (usize, f32) {
-            super::rank(scores, priors, sharpness)
-        }
-
-        ($(is_x86_feature_detected!($feature))&&*).then_some(Kernel { score, prepare, leader, rank })
-    }};
+    };
 }
 
-pub fn available() -> impl Iterator<Item = Kernel> {
-    let avx512 = kernel!(Avx512, "avx512f", "avx512bw", "avx512vl", "bmi2", "popcnt");
-    avx512.into_iter().chain(kernel!(Avx2, "avx2", "bmi2", "popcnt"))
-}
+instructions!(
+    has_avx512,
+    with_avx512,
+    Avx512,
+    "avx512f",
+    "avx512bw",
+    "avx512vl",
+    "bmi1",
+    "bmi2",
+    "popcnt"
+);
+instructions!(has_avx2, with_avx2, Avx2, "avx2", "bmi1", "bmi2", "popcnt");
 
 #[inline(always)]
 fn prefetch(row: &Row) {
@@ -70,6 +63,12 @@ impl Lanes for Avx512 {
     fn prefetch(self, row: &Row) {
         prefetch(row);
     }
+
+    #[inline(always)]
+    fn exceeds(self, other: Self) -> u32 {
+        // SAFETY: `self` exists, so the instructions do.
+        unsafe { _mm512_cmpgt_epu16_mask(self.0[0], other.0[0]) }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -91,6 +90,19 @@ impl Lanes for Avx2 {
         min => _mm256_min_epu16,
         saturating_add => _mm256_adds_epu16,
     );
+
+    #[inline(always)]
+    fn exceeds(self, other: Self) -> u32 {
+        let [low, high] = self.saturating_sub(other).0;
+        // SAFETY: `self` exists, so the instructions do.
+        unsafe {
+            let zero = _mm256_setzero_si256();
+            let bytes =
+                _mm256_packs_epi16(_mm256_cmpeq_epi16(low, zero), _mm256_cmpeq_epi16(high, zero));
+            // Packing interleaves the halves of its operands.
+            !(_mm256_movemask_epi8(_mm256_permute4x64_epi64::<0b11_01_10_00>(bytes)) as u32)
+        }
+    }
 
     #[inline(always)]
     fn prefetch(self, row: &Row) {

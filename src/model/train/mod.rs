@@ -2,18 +2,25 @@
 
 pub mod corpus;
 pub(super) mod counts;
-pub(super) mod fit;
+mod lessons;
+mod on_languages;
 pub(super) mod own_labels;
+mod prior;
 mod sample;
 mod screen;
 mod tune;
 
+use std::collections::BTreeSet;
+
 use regex::Regex;
 
+pub use prior::Survey;
 pub use sample::{Example, Sample};
 pub use tune::{Trial, count_correct, train};
 
-use super::{Calibration, Error, MAX_CLASSES, Model, Spec, UNDETERMINED, languages};
+use super::calibration::Calibration;
+use super::summed::spec::MAX_CLASSES as MAX_LABELS;
+use super::{Error, Model, UNDETERMINED, languages};
 use crate::text::{Cleaner, FeatureSpace, Kind, Ngrams};
 
 // Tuned on real tweets; docs/accuracy.md has the method.
@@ -23,10 +30,7 @@ const LANGUAGE_SETTING: Setting = Setting {
     balanced: false,
 };
 const LANGUAGE_CALIBRATION: Calibration =
-    Calibration { scale: 0.36, length_quarters: 1, ceiling: 0.987 };
-const PRIOR_STRENGTH: f32 = 4.8;
-const LOAN_COST: u16 = 13;
-const MIN_FIT: f32 = 6.25;
+    Calibration { scale: 0.42, length_quarters: 1, ceiling: 0.98 };
 
 /// One point of the grid.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,10 +41,14 @@ pub struct Setting {
     pub(super) balanced: bool,
 }
 
-impl Setting {
-    fn of(spec: &Spec) -> Setting {
-        Setting { space: spec.space, smoothing: spec.smoothing, balanced: false }
-    }
+/// What every model of one training run is made from.
+trait Material {
+    /// Trains on the examples that `chosen` accepts.
+    fn fit(
+        &self,
+        setting: Setting,
+        chosen: &(dyn Fn(&Example) -> bool + Sync),
+    ) -> Result<Model, Error>;
 }
 
 /// How to train. An empty list stands for the default values.
@@ -123,7 +131,8 @@ fn or_default<'a, T>(chosen: &'a [T], default: &'a [T]) -> &'a [T] {
     if chosen.is_empty() { default } else { chosen }
 }
 
-fn check_class_count<'a>(labels: impl ExactSizeIterator<Item = &'a str>) -> Result<(), Error> {
+fn check_label_count<'a>(labels: impl Iterator<Item = &'a str>) -> Result<(), Error> {
+    let labels: BTreeSet<&str> = labels.collect();
     let count = labels.len();
     let problem = match labels.last() {
         None => "there is nothing to learn from; add labelled texts".into(),
@@ -132,8 +141,8 @@ fn check_class_count<'a>(labels: impl ExactSizeIterator<Item = &'a str>) -> Resu
                 "every text has the label {only:?}, and learning needs two; add texts of another"
             )
         }
-        _ if count > MAX_CLASSES => format!(
-            "there are {count} different labels and a model holds {MAX_CLASSES}; check that the \
+        _ if count > MAX_LABELS => format!(
+            "there are {count} different labels and a model holds {MAX_LABELS}; check that the \
              label column is the right one"
         ),
         _ => return Ok(()),
@@ -162,7 +171,7 @@ pub struct Trainer {
 impl Trainer {
     /// A trainer with no texts yet.
     pub fn new(kind: Kind) -> Trainer {
-        let cleaner = Cleaner::new(kind, &[]);
+        let cleaner = Example::cleaner(kind, &[]);
         Trainer { options: Options::new(kind), cleaner, sample: Sample::default() }
     }
 

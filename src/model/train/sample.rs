@@ -4,7 +4,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::text::{self, Cleaner, MAX_TEXT_BYTES};
+use regex::Regex;
+
+use crate::text::{self, Cleaner, Kind, MAX_TEXT_BYTES, Rules};
 
 const HELD_OUT_ONE_IN: u64 = 5;
 /// Retweets are cut off at the end, so only the start of a text decides its side.
@@ -25,6 +27,14 @@ pub struct Example {
 }
 
 impl Example {
+    /// The cleaner for `new`. It keeps the first rules, by which stored models were split.
+    pub fn cleaner(kind: Kind, patterns: &[Regex]) -> Cleaner {
+        Cleaner::new(
+            if kind == Kind::Language { Rules::Words1 } else { Rules::Everything },
+            patterns,
+        )
+    }
+
     /// Nothing if the text has no words.
     pub fn new(cleaner: &mut Cleaner, text: &str, min_length: usize) -> Option<Example> {
         let words = cleaner.clean(text);
@@ -73,6 +83,8 @@ pub struct Sample {
     /// An even sample across labels, so that its score is the table's.
     pub(super) held_out: BTreeMap<(u64, String), Example>,
     pub too_short: u64,
+    /// For each class of the bundled model, if they were fitted without labels.
+    pub fitted_priors: Option<Vec<f32>>,
     training_bytes: usize,
     held_out_bytes: usize,
 }
@@ -119,6 +131,13 @@ impl Sample {
         {
             self.held_out_bytes -= dropped.bytes();
         }
+    }
+
+    /// Every training example with its label.
+    pub(super) fn examples(&self) -> impl Iterator<Item = (&str, &Example)> {
+        self.pools.iter().flat_map(|(label, pool)| {
+            pool.examples.values().map(move |example| (&label[..], example))
+        })
     }
 
     /// Labels and texts that no model trains on.

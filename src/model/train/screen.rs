@@ -31,7 +31,7 @@ pub fn drop_doubtful(sample: &mut Sample, base: &Model) -> usize {
     for ((label, pool), answers) in sample.pools.iter_mut().zip(&answers) {
         let disagreements = count(answers.iter());
         // The base cannot know a new language, and takes it for the nearest one that it has.
-        if base.class_of(label).is_none() {
+        if !base.has_label(label) {
             continue;
         }
         let is_plausible = |answer: &str| {
@@ -44,7 +44,7 @@ pub fn drop_doubtful(sample: &mut Sample, base: &Model) -> usize {
         pool.examples.retain(|_, _| answers.next().copied().flatten().is_none_or(is_plausible));
     }
     sample.pools.retain(|label, pool| {
-        pool.examples.len() >= if base.class_of(label).is_some() { 1 } else { MIN_NEW_CLASS_ROWS }
+        pool.examples.len() >= if base.has_label(label) { 1 } else { MIN_NEW_CLASS_ROWS }
     });
     before - sample.training_rows()
 }

@@ -3,12 +3,14 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::fit::Material;
+use super::on_languages::LanguageMaterial;
+use super::own_labels::OwnLabelMaterial;
 use super::sample::Example;
-use super::{Options, Sample, Setting, screen};
+use super::{Material, Options, Sample, Setting, screen};
+use crate::model::calibration::Calibration;
 use crate::model::evaluation::ratio;
 use crate::model::languages::close_group;
-use crate::model::{Calibration, Classifier, Error, Model, Policy};
+use crate::model::{Classifier, Error, Model, Policy};
 use crate::text::Kind;
 
 /// Tuning looks at about this many examples, so that its cost does not grow with the table.
@@ -50,19 +52,31 @@ pub fn count_correct(model: &Model, policy: &Policy, rows: &[(&str, &str)]) -> R
 
 pub fn train(sample: &mut Sample, options: &Options) -> Result<Trained, Error> {
     let base = options.base()?;
-    let settings = options.settings()?;
+    let mut settings = options.settings()?;
     let doubtful = base.map_or(0, |base| screen::drop_doubtful(sample, base));
+    if sample.training_rows() == 0 {
+        // Only the prior is learned, which is the same for every setting.
+        settings.truncate(1);
+    }
     let policy = Policy { extra_patterns: options.extra_patterns.clone(), ..Policy::default() };
-    let material = Material::new(options.kind, base, &policy.extra_patterns, sample)?;
+    let (patterns, sample) = (&options.extra_patterns, &*sample);
+    let material: Box<dyn Material> = match options.kind {
+        Kind::Language => Box::new(LanguageMaterial::new(
+            base.map(Model::as_base).transpose()?,
+            patterns,
+            sample,
+        )?),
+        Kind::Text => Box::new(OwnLabelMaterial::new(patterns, sample)?),
+    };
 
     let folds = options.folds;
     let slots = folds * sample.training_rows().div_ceil(MAX_TUNING_ROWS).max(1);
     let in_fold = |fold: usize| -> Vec<(&str, &str)> {
-        let examples = material.examples().filter(|(_, example)| example.fold(slots) == fold);
+        let examples = sample.examples().filter(|(_, example)| example.fold(slots) == fold);
         examples.map(|(label, example)| (label, &*example.text)).collect()
     };
     let fit_without = |setting: Setting, fold: usize| {
-        material.fit(setting, |e: &Example| e.fold(slots) < folds && e.fold(slots) != fold)
+        material.fit(setting, &|e: &Example| e.fold(slots) < folds && e.fold(slots) != fold)
     };
     let fold_rows: Vec<_> = (0..folds).map(in_fold).collect();
     let rows = fold_rows.iter().map(|rows| rows.len() as u64).sum();
@@ -74,7 +88,7 @@ pub fn train(sample: &mut Sample, options: &Options) -> Result<Trained, Error> {
     }
 
     let best = choose(&correct, rows, base.is_some());
-    let mut model = material.fit(settings[best], |_| true)?;
+    let mut model = material.fit(settings[best], &|_| true)?;
     // On a base, scores keep its scale, and a table's wrong labels would only spoil the fit.
     if base.is_none() {
         // Held-out rows are best, because they include the short texts.
@@ -85,7 +99,7 @@ pub fn train(sample: &mut Sample, options: &Options) -> Result<Trained, Error> {
         let spread = rows.iter().step_by(rows.len() / MAX_CALIBRATION_ROWS + 1);
         let seen: Vec<_> =
             spread.filter_map(|(label, text)| classifier.observe(text, label)).collect();
-        model.spec.calibration = Calibration::fit(&seen);
+        model.set_calibration(Calibration::fit(&seen));
     }
     let trial = |(index, setting): (usize, &Setting)| Trial {
         ngrams: setting.space.ngrams.to_string(),

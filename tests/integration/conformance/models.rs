@@ -4,6 +4,7 @@ tests! {
     versions_are_stored_followed_and_rolled_back: on_both,
     a_worse_model_is_not_activated: on_both,
     a_teacher_stands_in_for_labels: on_both,
+    the_prior_is_fitted_without_labels: on_both,
     a_corrupt_model_leaves_the_last_good_one: on_both,
     one_of_several_workers_retrains: on_both,
     the_first_schema_still_opens: on_both,
@@ -87,6 +88,32 @@ fn a_teacher_stands_in_for_labels(db: &Database) {
     );
     let report = learn(db, &["--teacher", "whatlang"]);
     assert_eq!((&report["teacher"], &report["metric"]), (&"whatlang".into(), &"agreement".into()));
+}
+
+fn the_prior_is_fitted_without_labels(db: &Database) {
+    // Too short to be trained on, so only the prior can learn from them. Model-written.
+    let starts = ["ek is", "ons is", "hy is", "sy is", "dit is", "julle is", "hulle is", "jy is"];
+    let middles = ["baie", "nie", "nog", "altyd", "nooit", "weer", "regtig", "vandag"];
+    let ends = ["moeg", "laat", "hier", "bly", "siek", "klaar", "besig", "tuis"];
+    let mut rows = Vec::new();
+    for start in starts {
+        for middle in middles {
+            rows.extend(
+                ends.map(|end| format!("('{start}{middle}{end}', '{start} {middle} {end}')")),
+            );
+        }
+    }
+    db.with_tweets(0).rows(&format!("insert into tweets (id, text) values {}", rows.join(", ")));
+    let label = |text: &str| db.ok(&["detect", "--stored", text])[..2].to_owned();
+    assert_eq!(label("die winter"), "de");
+    let report = learn(db, &[]);
+    assert_eq!(
+        (&report["activated"], &report["training_rows"]),
+        (&true.into(), &0.into()),
+        "{report}"
+    );
+    assert_eq!(label("die winter"), "af");
+    assert_eq!(label("die Kinder sind heute nicht da"), "de");
 }
 
 fn a_corrupt_model_leaves_the_last_good_one(db: &Database) {

@@ -3,8 +3,10 @@
 
 use bytemuck::Zeroable;
 
-use super::packed::{Block, Row, Table, Wanted};
-use super::{Error, Spec};
+use super::packed::Block;
+use super::spec::Spec;
+use crate::model::error::Error;
+use crate::model::rows::{Row, Table, Wanted};
 use crate::text::{FeatureSpace, Features, Words};
 
 const BUCKET_BITS: u8 = 16;

@@ -1,33 +1,22 @@
-//! The model file. Only this file knows bincode.
-//!
-//! | bytes | content |
-//! |---|---|
-//! | 8 | `PREDICTD` |
-//! | 4 | format version, little-endian |
-//! | 8 | length of the payload, little-endian |
-//! | 32 | SHA-256 of the payload |
-//! | rest | the payload: [`Version1`] in bincode's standard configuration |
-//!
-//! A version also fixes cleaning and hashing. Change either, or the payload, only in a new version
-//! that is read beside the old ones.
+//! The payload of format 1.
 
 use std::collections::BTreeSet;
 
 use regex::Regex;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use super::exact::{self, ExactWeights};
-use super::packed::{self, PackedWeights, Wanted};
 use super::sketch::Sketch;
-use super::{Calibration, Class, Error, MAX_CLASSES, Model, Spec, Weights};
+use super::spec::{Class, MAX_CLASSES, Spec};
+use super::weights::{PackedWeights, SummedModel, Weights};
+use crate::model::calibration::Calibration;
+use crate::model::envelope::{self, Envelope};
+use crate::model::error::Error;
+use crate::model::rows::{Column, Wanted, decode_exact, encode_exact};
 use crate::text::{Cleaner, FeatureSpace, Features, Kind, Ngrams};
 
-const MAGIC: &[u8; 8] = b"PREDICTD";
-const VERSION: u32 = 1;
-const MAX_PAYLOAD_BYTES: usize = 256 << 20;
+pub const FORMAT: u32 = 1;
 
-/// Strings and bytes are borrowed from the input, so no length in it can cause an allocation.
 #[derive(Serialize, Deserialize)]
 struct Version1<'a> {
     kind: Kind,
@@ -53,26 +42,17 @@ struct ClassVersion1<'a> {
     weights: &'a [u8],
 }
 
-pub(super) fn too_large() -> Error {
-    Error::Untrainable("the model's table would exceed 256 MB; use fewer buckets".into())
-}
-
-impl Model {
-    /// Reads a model that [`Model::to_bytes`] or `predictd models export` wrote.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Model, Error> {
-        decode(bytes)?.into_model(Wanted::all)
-    }
-
-    /// Reads only as much of a model as these few texts need, which is several times faster.
-    /// It must be used for no other.
-    pub(crate) fn from_bytes_for(
-        bytes: &[u8],
-        texts: &[&str],
+impl SummedModel {
+    /// With `only_for`, it unpacks only the rows that those texts need.
+    pub fn read(
+        envelope: &Envelope,
+        only_for: Option<&[&str]>,
         patterns: &[Regex],
-    ) -> Result<Model, Error> {
-        decode(bytes)?.into_model(|spec| {
+    ) -> Result<SummedModel, Error> {
+        envelope.decode::<Version1>()?.into_model(|spec| {
+            let Some(texts) = only_for else { return Wanted::all(spec.space.buckets()) };
             let (mut cleaner, mut features) =
-                (Cleaner::new(spec.kind, patterns), Features::default());
+                (Cleaner::new(spec.rules(), patterns), Features::default());
             let mut buckets = BTreeSet::new();
             for text in texts {
                 let words = cleaner.clean(text);
@@ -92,13 +72,13 @@ impl Model {
         })
     }
 
-    /// The model as a file, the same on every platform.
     pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
         let exact_bytes: Vec<Vec<u8>>;
         let columns: Vec<(f32, &[u8])> = match &self.weights {
             Weights::Packed(weights) => weights.columns.iter().map(|c| (0.0, &c.0[..])).collect(),
             Weights::Exact(weights) => {
-                exact_bytes = weights.columns.iter().map(encode_exact).collect();
+                exact_bytes =
+                    weights.columns.iter().map(|column| encode_exact(&column.weights)).collect();
                 weights.columns.iter().zip(&exact_bytes).map(|(c, b)| (c.unseen, &b[..])).collect()
             }
         };
@@ -120,48 +100,12 @@ impl Model {
             packed: matches!(self.weights, Weights::Packed(_)),
             classes: classes.collect(),
         };
-        let payload = bincode::serde::encode_to_vec(stored, bincode::config::standard());
-        let payload = payload.ok().filter(|payload| payload.len() <= MAX_PAYLOAD_BYTES);
-        Ok(seal(&payload.ok_or_else(too_large)?))
+        envelope::encode(FORMAT, &stored)
     }
-}
-
-fn decode(bytes: &[u8]) -> Result<Version1<'_>, Error> {
-    let config = bincode::config::standard().with_limit::<MAX_PAYLOAD_BYTES>();
-    let payload = open_envelope(bytes)?;
-    match bincode::serde::borrow_decode_from_slice(payload, config) {
-        Ok((stored, read)) if read == payload.len() => Ok(stored),
-        _ => Err(Error::Corrupt("its content does not decode")),
-    }
-}
-
-pub(super) fn seal(payload: &[u8]) -> Vec<u8> {
-    let length = (payload.len() as u64).to_le_bytes();
-    [MAGIC, &VERSION.to_le_bytes()[..], &length, &Sha256::digest(payload), payload].concat()
-}
-
-fn open_envelope(bytes: &[u8]) -> Result<&[u8], Error> {
-    const CUT_SHORT: Error = Error::Corrupt("it is cut short");
-    let rest = bytes.strip_prefix(MAGIC).ok_or(Error::Corrupt("it is not a predictd model"))?;
-    let (version, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
-    match u32::from_le_bytes(*version) {
-        VERSION => {}
-        0 => return Err(Error::Corrupt("it has no format version")),
-        newer => return Err(Error::NewerFormat(newer)),
-    }
-    let (length, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
-    let (checksum, payload) = rest.split_first_chunk::<32>().ok_or(CUT_SHORT)?;
-    if u64::from_le_bytes(*length) != payload.len() as u64 || payload.len() > MAX_PAYLOAD_BYTES {
-        return Err(Error::Corrupt("it is not as long as its header says"));
-    }
-    if Sha256::digest(payload)[..] != checksum[..] {
-        return Err(Error::Corrupt("its checksum does not match"));
-    }
-    Ok(payload)
 }
 
 impl Version1<'_> {
-    fn into_model(self, wanted: impl FnOnce(&Spec) -> Wanted) -> Result<Model, Error> {
+    fn into_model(self, wanted: impl FnOnce(&Spec) -> Wanted) -> Result<SummedModel, Error> {
         let (scale, length_quarters, ceiling) = self.calibration;
         let calibration = Calibration { scale, length_quarters, ceiling };
         let valid = FeatureSpace::BUCKET_BITS.contains(&self.bucket_bits)
@@ -189,24 +133,15 @@ impl Version1<'_> {
         };
         let classes = self.classes.iter();
         let weights = if self.packed {
-            let columns = classes.map(|class| packed::Column(class.weights.to_vec()));
+            let columns = classes.map(|class| Column(class.weights.to_vec()));
             Weights::Packed(PackedWeights::unpack(&spec, columns.collect(), &wanted(&spec))?)
         } else {
-            Weights::Exact(ExactWeights::new(&spec, classes.map(decode_exact).collect())?)
+            let column = |class: &ClassVersion1| exact::Column {
+                unseen: class.unseen,
+                weights: decode_exact(class.weights),
+            };
+            Weights::Exact(ExactWeights::new(&spec, classes.map(column).collect())?)
         };
-        Ok(Model { spec, weights })
+        Ok(SummedModel { spec, weights })
     }
-}
-
-fn encode_exact(column: &exact::Column) -> Vec<u8> {
-    let words = column.weights.iter().flat_map(|(bucket, weight)| [*bucket, weight.to_bits()]);
-    words.flat_map(u32::to_le_bytes).collect()
-}
-
-fn decode_exact(class: &ClassVersion1) -> exact::Column {
-    let pairs = class.weights.as_chunks::<4>().0.as_chunks::<2>().0.iter();
-    let pair = |[bucket, weight]: &[[u8; 4]; 2]| {
-        (u32::from_le_bytes(*bucket), f32::from_le_bytes(*weight))
-    };
-    exact::Column { unseen: class.unseen, weights: pairs.map(pair).collect() }
 }

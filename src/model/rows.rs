@@ -1,19 +1,15 @@
-//! Language weights as whole nats in four bits, so that one cache line holds a bucket's weights
-//! for 128 classes.
+//! Weights as whole nats in four bits: stored as a sparse column per class, and unpacked into a
+//! row per bucket, so that one cache line holds a bucket's weights for 128 classes.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use memmap2::MmapMut;
 
-use super::sketch::Sketch;
-use super::{Error, Spec};
+use super::error::Error;
 
 pub const MAX_WEIGHT: u8 = 15;
 pub const LANES: usize = 128;
-/// Lane 0 of every block repeats the first class, which each needs for loan words.
-pub const CLASSES_PER_BLOCK: usize = LANES - 1;
-const MAX_TABLE_BYTES: usize = 256 << 20;
 /// Rows are unpacked this many at a time, to stay in the cache while every class writes to them.
 const STRETCH: usize = 2048;
 
@@ -21,6 +17,14 @@ const STRETCH: usize = 2048;
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub struct Row(pub [u16; 32]);
+
+impl Row {
+    /// For a lane that is still zero.
+    #[inline(always)]
+    pub fn set_weight(&mut self, lane: usize, weight: u8) {
+        self.0[lane % 32] |= u16::from(weight) << (4 * (lane / 32));
+    }
+}
 
 /// Rows of zeros that take up memory only once they are written to.
 pub struct Table(MmapMut);
@@ -79,7 +83,8 @@ impl Column {
         })
     }
 
-    fn end(&self) -> usize {
+    /// The bucket after its last.
+    pub fn end(&self) -> usize {
         self.0.chunks(128).map(steps).sum()
     }
 }
@@ -97,13 +102,19 @@ fn steps(bytes: &[u8]) -> usize {
 }
 
 /// How far one column has been unpacked.
-struct Cursor<'a> {
+pub struct Cursor<'a> {
     rest: &'a [u8],
     next: usize,
 }
 
-impl Cursor<'_> {
-    fn unpack(&mut self, wanted: &Range<usize>, lane: usize, rows: &mut [Row]) {
+impl<'a> Cursor<'a> {
+    pub fn new(column: &'a Column) -> Cursor<'a> {
+        Cursor { rest: &column.0, next: 0 }
+    }
+
+    /// Hands over the wanted buckets with their weights, some of which are zero.
+    #[inline(always)]
+    pub fn unpack(&mut self, wanted: &Range<usize>, mut put: impl FnMut(usize, u8)) {
         let Cursor { mut rest, mut next } = *self;
         while let Some((chunk, after)) = rest.split_first_chunk::<32>()
             && next + steps(chunk) <= wanted.start
@@ -115,19 +126,11 @@ impl Cursor<'_> {
         {
             (rest, next) = (after, next + usize::from(step(byte)));
             if next > wanted.start {
-                rows[next - 1].0[lane % 32] |= u16::from(byte & 15) << (4 * (lane / 32));
+                put(next - 1, byte & 15);
             }
         }
         *self = Cursor { rest, next };
     }
-}
-
-/// Up to 128 classes, laid out for the kernel.
-pub struct Block {
-    /// A row per bucket, then a row of zeros for "no n-gram here".
-    pub table: Table,
-    /// Per script, all ones in the lanes of the classes written in it.
-    pub script_masks: [[Row; 4]; 8],
 }
 
 /// The rows to unpack, in rising order.
@@ -137,68 +140,21 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub fn all(spec: &Spec) -> Wanted {
-        let buckets = spec.space.buckets();
+    pub fn all(buckets: usize) -> Wanted {
         let ranges = (0..buckets).step_by(STRETCH).map(|start| start..buckets.min(start + STRETCH));
         Wanted { ranges: ranges.collect(), sparse: false }
     }
 }
 
-impl Block {
-    fn unpack(
-        spec: &Spec,
-        columns: &[Column],
-        classes: &[usize],
-        wanted: &Wanted,
-    ) -> Result<Block, Error> {
-        let mut table = Table::new(spec.space.buckets() + 1, wanted.sparse)?;
-        let mut cursors: Vec<_> =
-            classes.iter().map(|&c| Cursor { rest: &columns[c].0, next: 0 }).collect();
-        for range in &wanted.ranges {
-            for (lane, cursor) in cursors.iter_mut().enumerate() {
-                cursor.unpack(range, lane, table.rows_mut());
-            }
-        }
-        let mut script_masks = [[Row::zeroed(); 4]; 8];
-        for (script, mask) in script_masks.iter_mut().enumerate() {
-            for (lane, &class) in classes.iter().enumerate() {
-                let written_in = spec.classes[class].scripts >> script & 1 == 1;
-                mask[lane / 32].0[lane % 32] = if written_in { u16::MAX } else { 0 };
-            }
-        }
-        Ok(Block { table, script_masks })
-    }
+/// Buckets with weights that are floats, each as four little-endian bytes.
+pub fn encode_exact(weights: &[(u32, f32)]) -> Vec<u8> {
+    let words = weights.iter().flat_map(|(bucket, weight)| [*bucket, weight.to_bits()]);
+    words.flat_map(u32::to_le_bytes).collect()
 }
 
-pub struct PackedWeights {
-    pub columns: Vec<Column>,
-    pub blocks: Vec<Block>,
-    pub sketch: Option<Sketch>,
-}
-
-impl PackedWeights {
-    /// `columns` has one entry per class of `spec`.
-    pub fn new(spec: &Spec, columns: Vec<Column>) -> Result<PackedWeights, Error> {
-        Self::unpack(spec, columns, &Wanted::all(spec))
-    }
-
-    pub fn unpack(
-        spec: &Spec,
-        columns: Vec<Column>,
-        wanted: &Wanted,
-    ) -> Result<PackedWeights, Error> {
-        let others: Vec<usize> = (1..columns.len()).collect();
-        let groups = others.chunks(CLASSES_PER_BLOCK);
-        if groups.len() * spec.space.buckets() * size_of::<Row>() > MAX_TABLE_BYTES {
-            return Err(super::format::too_large());
-        }
-        if columns.iter().any(|column| column.end() > spec.space.buckets()) {
-            return Err(Error::Corrupt("a weight lies outside the table"));
-        }
-        let blocks =
-            groups.map(|group| Block::unpack(spec, &columns, &[&[0], group].concat(), wanted));
-        let blocks: Vec<Block> = blocks.collect::<Result<_, _>>()?;
-        let sketch = if let [only] = &blocks[..] { Sketch::of(spec, only, wanted)? } else { None };
-        Ok(PackedWeights { columns, blocks, sketch })
-    }
+pub fn decode_exact(bytes: &[u8]) -> Vec<(u32, f32)> {
+    let pairs = bytes.as_chunks::<4>().0.as_chunks::<2>().0.iter();
+    pairs
+        .map(|[bucket, weight]| (u32::from_le_bytes(*bucket), f32::from_le_bytes(*weight)))
+        .collect()
 }

@@ -1,6 +1,7 @@
 //! Weights as floats. A user's own labels differ by fractions of a nat, which four bits would lose.
 
-use super::{Error, FULL_WEIGHT, Spec, word_weight};
+use super::spec::{FULL_WEIGHT, MAX_CLASSES, Spec, word_weight};
+use crate::model::error::Error;
 use crate::text::{Features, WORD_FEATURE_COUNT, Word, Words};
 
 const MAX_TABLE_BYTES: usize = 256 << 20;
@@ -25,7 +26,7 @@ impl ExactWeights {
     pub fn new(spec: &Spec, columns: Vec<Column>) -> Result<ExactWeights, Error> {
         let cells = spec.space.buckets() * columns.len();
         if cells * size_of::<f32>() > MAX_TABLE_BYTES {
-            return Err(super::format::too_large());
+            return Err(Error::too_large());
         }
         let is_sane = |weight: f32| weight.abs() < 1e4;
         let mut table = vec![0.0; cells];
@@ -53,7 +54,7 @@ impl ExactWeights {
         let classes = self.columns.len();
         features.extract(spec.space, words);
         scores.fill(0.0);
-        let mut sums = [0.0; super::MAX_CLASSES];
+        let mut sums = [0.0; MAX_CLASSES];
         let sums = &mut sums[..classes];
         for word in chosen {
             let whole = std::iter::repeat_n(spec.space.word_bucket(word), WORD_FEATURE_COUNT);

@@ -1,0 +1,70 @@
+//! The frame of every model file.
+//!
+//! | bytes | content |
+//! |---|---|
+//! | 8 | `PREDICTD` |
+//! | 4 | format version, little-endian |
+//! | 8 | length of the payload, little-endian |
+//! | 32 | SHA-256 of the payload |
+//! | rest | the payload, in bincode's standard configuration |
+//!
+//! A version also fixes cleaning, hashing and scoring. Change any of them, or the payload, only in
+//! a new version that is read beside the old ones.
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::error::Error;
+
+const MAGIC: &[u8; 8] = b"PREDICTD";
+const MAX_PAYLOAD_BYTES: usize = 256 << 20;
+
+/// A payload whose length and checksum are right.
+pub struct Envelope<'a> {
+    pub version: u32,
+    payload: &'a [u8],
+}
+
+impl<'a> Envelope<'a> {
+    /// Refuses a version above `latest`.
+    pub fn open(bytes: &'a [u8], latest: u32) -> Result<Envelope<'a>, Error> {
+        const CUT_SHORT: Error = Error::Corrupt("it is cut short");
+        let rest = bytes.strip_prefix(MAGIC).ok_or(Error::Corrupt("it is not a predictd model"))?;
+        let (version, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
+        let version = match u32::from_le_bytes(*version) {
+            0 => return Err(Error::Corrupt("it has no format version")),
+            newer if newer > latest => return Err(Error::NewerFormat(newer)),
+            known => known,
+        };
+        let (length, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
+        let (checksum, payload) = rest.split_first_chunk::<32>().ok_or(CUT_SHORT)?;
+        if u64::from_le_bytes(*length) != payload.len() as u64 || payload.len() > MAX_PAYLOAD_BYTES
+        {
+            return Err(Error::Corrupt("it is not as long as its header says"));
+        }
+        if Sha256::digest(payload)[..] != checksum[..] {
+            return Err(Error::Corrupt("its checksum does not match"));
+        }
+        Ok(Envelope { version, payload })
+    }
+
+    /// Strings and bytes should be borrowed, so that no length in the input can cause an allocation.
+    pub fn decode<T: Deserialize<'a>>(&self) -> Result<T, Error> {
+        let config = bincode::config::standard().with_limit::<MAX_PAYLOAD_BYTES>();
+        match bincode::serde::borrow_decode_from_slice(self.payload, config) {
+            Ok((stored, read)) if read == self.payload.len() => Ok(stored),
+            _ => Err(Error::Corrupt("its content does not decode")),
+        }
+    }
+}
+
+pub fn encode(version: u32, content: &impl Serialize) -> Result<Vec<u8>, Error> {
+    let payload = bincode::serde::encode_to_vec(content, bincode::config::standard());
+    let payload = payload.ok().filter(|payload| payload.len() <= MAX_PAYLOAD_BYTES);
+    Ok(seal(version, &payload.ok_or_else(Error::too_large)?))
+}
+
+pub fn seal(version: u32, payload: &[u8]) -> Vec<u8> {
+    let length = (payload.len() as u64).to_le_bytes();
+    [MAGIC, &version.to_le_bytes()[..], &length, &Sha256::digest(payload), payload].concat()
+}
