@@ -1,4 +1,6 @@
 use std::hint::black_box;
+use std::io::{BufRead, BufReader, BufWriter, Write};
+use std::process::{Command, Stdio};
 
 use linfa::prelude::*;
 use ndarray::{Array1, Array2};
@@ -11,11 +13,19 @@ use crate::{Tweet, median, seconds};
 const ROUNDS: usize = 11;
 const TEXTS: usize = 500_000;
 const BATCH: usize = 5000;
+const LINES: usize = 1_000_000;
+/// The argument that makes this benchmark the program that `detect` is compared with.
+pub const AS_WHICHLANG: &str = "--as-whichlang";
 
-pub fn throughput(tweets: &[Tweet]) {
-    // Mixed as a stream is, so that no language has the caches to itself.
+/// Mixed as a stream is, so that no language has the caches to itself.
+fn shuffled(tweets: &[Tweet]) -> Vec<&Tweet> {
     let mut shuffled: Vec<&Tweet> = tweets.iter().collect();
     fastrand::Rng::with_seed(1).shuffle(&mut shuffled);
+    shuffled
+}
+
+pub fn throughput(tweets: &[Tweet]) {
+    let shuffled = shuffled(tweets);
     let owned: Vec<String> =
         shuffled.iter().cycle().take(TEXTS).map(|tweet| tweet.1.clone()).collect();
     let texts: Vec<&str> = owned.iter().map(String::as_str).collect();
@@ -79,6 +89,37 @@ fn linfa_seconds(tweets: &[&Tweet]) -> f64 {
     nix::unistd::dup2_stderr(stderr).unwrap();
     let model = model.unwrap();
     seconds(|| model.predict(&matrix()))
+}
+
+/// From the start of the process to its end, with a file as its input.
+pub fn whole_process(tweets: &[Tweet]) {
+    let mut file = BufWriter::new(tempfile::NamedTempFile::new().unwrap());
+    for (_, text) in shuffled(tweets).into_iter().cycle().take(LINES) {
+        writeln!(file, "{text}").unwrap();
+    }
+    let file = file.into_inner().unwrap();
+    let time = |command: &mut Command| {
+        command.stdin(file.reopen().unwrap()).stdout(Stdio::null());
+        seconds(|| assert!(command.status().unwrap().success()))
+    };
+    let (mut theirs, mut ours) = (Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        theirs.push(time(Command::new(std::env::current_exe().unwrap()).arg(AS_WHICHLANG)));
+        ours.push(time(&mut predictd(&["detect", "--threads", "1"])));
+    }
+    let ratio = median(theirs.iter().zip(&ours).map(|(theirs, ours)| theirs / ours).collect());
+    println!("whichlang {:.2} s, predictd {:.2} s: {ratio:.2} x", median(theirs), median(ours));
+}
+
+pub fn detect_with_whichlang() {
+    let mut input = BufReader::with_capacity(1 << 16, std::io::stdin().lock());
+    let mut output = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    let mut line = String::new();
+    while input.read_line(&mut line).unwrap() > 0 {
+        let code = whichlang::detect_language(line.trim_end()).three_letter_code();
+        writeln!(output, "{code}").unwrap();
+        line.clear();
+    }
 }
 
 pub fn start(tweets: &[Tweet]) {

@@ -15,8 +15,9 @@ use std::path::Path;
 type Tweet = (String, String);
 type Part = fn(&[Tweet]);
 
-const PARTS: [(&str, Part); 8] = [
+const PARTS: [(&str, Part); 9] = [
     ("classify", classify::throughput),
+    ("process", classify::whole_process),
     ("start", classify::start),
     ("backfill", database::backfill),
     ("learn", database::learn),
@@ -29,6 +30,9 @@ const PARTS: [(&str, Part); 8] = [
 fn main() {
     let arguments: Vec<String> =
         std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    if arguments == [classify::AS_WHICHLANG] {
+        return classify::detect_with_whichlang();
+    }
     let Some((folder, chosen)) = arguments.split_first() else {
         return eprintln!(
             "give a folder of label TAB text files, and any of {:?}",
