@@ -172,6 +172,25 @@ impl Features {
         self.tracks
     }
 
+    /// Hands over the entries of all tracks at these positions.
+    #[inline(always)]
+    pub fn each_at(&self, positions: Range<usize>, mut take: impl FnMut(u32)) {
+        let track = |index: usize| &self.buckets[index * self.stride..][positions.clone()];
+        // Two at a time, since the end of each loop is a branch that cannot be foreseen.
+        for pair in 0..self.tracks / 2 {
+            let (first, second) = (track(2 * pair), track(2 * pair + 1));
+            for index in 0..positions.len() {
+                take(first[index]);
+                take(second[index]);
+            }
+        }
+        if self.tracks % 2 == 1 {
+            for &bucket in track(self.tracks - 1) {
+                take(bucket);
+            }
+        }
+    }
+
     /// The buckets of a word's n-grams.
     pub fn ngrams_of(&self, space: FeatureSpace, word: &Word) -> impl Iterator<Item = u32> {
         let (buckets, stride) = self.tracks();

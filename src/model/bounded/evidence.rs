@@ -1,5 +1,7 @@
 //! Scores each word of a text by itself, under every class of its script.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 
 use super::say::Say;
@@ -15,6 +17,8 @@ pub const QUARTERS: u16 = 4;
 const MAX_WORDS: usize = 256;
 /// Only so many letters of a word are looked up.
 const MAX_LETTERS: u16 = 127;
+/// In a dense script, this many use up the word's say.
+const MAX_DENSE_LETTERS: u16 = 15;
 
 pub struct ScoredWord {
     pub word: Word,
@@ -39,13 +43,21 @@ pub struct Evidence {
 impl ScoredWord {
     #[inline(always)]
     pub fn letters_read(&self) -> u16 {
-        self.word.len.min(MAX_LETTERS)
+        self.word.len.min(if self.word.script.is_dense() { MAX_DENSE_LETTERS } else { MAX_LETTERS })
+    }
+
+    /// Where the n-grams that are looked up start.
+    #[inline(always)]
+    fn positions(&self) -> Range<usize> {
+        let first = Features::positions(&self.word).start;
+        first..first + usize::from(self.letters_read()) + 1
     }
 }
 
 impl Evidence {
+    /// Takes up a text, and starts to fetch the rows of its features.
     #[inline(always)]
-    pub fn gather<V: Lanes>(&mut self, zero: V, model: &BoundedModel, words: &Words) {
+    pub fn prepare<V: Lanes>(&mut self, zero: V, model: &BoundedModel, words: &Words) {
         self.features.extract(model.layout.ngrams, words);
         words.roles(&mut self.roles);
         self.words.clear();
@@ -54,26 +66,39 @@ impl Evidence {
             let word = all[index];
             let say = Say::of(&word, self.roles[index]);
             let scored = ScoredWord { word, index, say, best: 0, first_strip: strips };
-            let group = model.group_of(word.script);
-            strips += group.strips.len();
-            for block in &group.blocks {
-                for &bucket in ngrams(&self.features, &scored).flatten() {
-                    zero.prefetch(block.row(bucket));
-                }
-            }
+            strips += model.group_of(word.script).strips.len();
             self.words.push(scored);
         }
         if self.scores.len() < strips {
             self.scores.resize(strips, Row::zeroed());
         }
+        // One loop over a run of words ends unforeseeably once, and not at every word.
+        let is_run = |a: &ScoredWord, b: &ScoredWord| {
+            a.word.script == b.word.script && a.index + 1 == b.index && !a.word.script.is_dense()
+        };
+        for run in self.words.chunk_by(is_run) {
+            let positions = run[0].positions().start..run[run.len() - 1].positions().end;
+            for block in &model.group_of(run[0].word.script).blocks {
+                let block = block.rows();
+                for scored in run {
+                    zero.prefetch(block.row(model.layout.word_bucket(&scored.word)));
+                }
+                self.features.each_at(positions.clone(), |bucket| zero.prefetch(block.row(bucket)));
+            }
+        }
+    }
+
+    /// Follows `prepare`.
+    #[inline(always)]
+    pub fn score<V: Lanes>(&mut self, zero: V, model: &BoundedModel) {
         for scored in &mut self.words {
             let group = model.group_of(scored.word.script);
             let scores = &mut self.scores[scored.first_strip..][..group.strips.len()];
             let whole = model.layout.word_bucket(&scored.word);
             if group.floats.is_empty() {
-                add_packed(zero, group, ngrams(&self.features, scored), whole, scores);
+                add_packed(zero, group, &self.features, scored.positions(), whole, scores);
             } else {
-                add_floats(group, ngrams(&self.features, scored), whole, scores);
+                add_floats(group, &self.features, scored.positions(), whole, scores);
             }
             let (letters, mut best) = (zero.splat(scored.letters_read()), zero);
             for (score, strip) in scores.iter_mut().zip(group.strips.clone()) {
@@ -93,33 +118,23 @@ impl Evidence {
     }
 }
 
-/// The buckets of a word's n-grams, a slice for each length.
 #[inline(always)]
-fn ngrams<'a>(
-    features: &'a Features,
-    scored: &ScoredWord,
-) -> impl Iterator<Item = &'a [u32]> + Clone + use<'a> {
-    let (buckets, stride) = features.tracks();
-    let first = Features::positions(&scored.word).start;
-    let count = usize::from(scored.letters_read()) + 1;
-    (0..features.track_count()).map(move |track| &buckets[track * stride + first..][..count])
-}
-
-#[inline(always)]
-fn add_packed<'a, V: Lanes>(
+fn add_packed<V: Lanes>(
     zero: V,
     group: &Group,
-    ngrams: impl Iterator<Item = &'a [u32]> + Clone,
+    features: &Features,
+    positions: Range<usize>,
     whole: u32,
     scores: &mut [Row],
 ) {
     for (block, scores) in group.blocks.iter().zip(scores.chunks_mut(4)) {
+        let block = block.rows();
         let mut sums = [zero; 4];
-        for track in ngrams.clone() {
-            for &bucket in track {
-                add_row(&mut sums, block.weights(zero, bucket));
-            }
-        }
+        features.each_at(
+            positions.clone(),
+            #[inline(always)]
+            |bucket| add_row(&mut sums, block.weights(zero, bucket)),
+        );
         for _ in 0..WORD_FEATURE_COUNT {
             add_row(&mut sums, block.weights(zero, whole));
         }
@@ -129,15 +144,11 @@ fn add_packed<'a, V: Lanes>(
     }
 }
 
-fn add_floats<'a>(
-    group: &Group,
-    ngrams: impl Iterator<Item = &'a [u32]> + Clone,
-    whole: u32,
-    scores: &mut [Row],
-) {
-    let buckets = ngrams.flatten().copied().chain([whole; WORD_FEATURE_COUNT]);
+fn add_floats(group: &Group, features: &Features, positions: Range<usize>, whole: u32, scores: &mut [Row]) {
+    let mut buckets = vec![whole; WORD_FEATURE_COUNT];
+    features.each_at(positions, |bucket| buckets.push(bucket));
     for lane in 0..group.classes.len() {
-        let sum: f32 = buckets.clone().map(|bucket| group.float(bucket, lane)).sum();
+        let sum: f32 = buckets.iter().map(|&bucket| group.float(bucket, lane)).sum();
         scores[lane / STRIP].0[lane % STRIP] = (sum * f32::from(QUARTERS)).round() as u16;
     }
 }

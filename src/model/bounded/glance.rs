@@ -5,7 +5,7 @@
 
 use bytemuck::Zeroable;
 
-use super::table::{Block, BoundedModel, STRIP};
+use super::table::{BlockRows, BoundedModel, STRIP};
 use crate::model::answer::EXCLUDED;
 use crate::model::kernel::{Lanes, add_row, take_apart};
 use crate::model::rows::Row;
@@ -32,7 +32,7 @@ pub struct Glance<'m> {
     buckets: [u32; MAX_WORDS],
     counted: usize,
     /// The text's only script, and its weights; nothing if a glance cannot settle the text.
-    script: Option<(Script, &'m Block)>,
+    script: Option<(Script, BlockRows<'m>)>,
     all_words: u16,
     roles: Vec<Role>,
 }
@@ -86,12 +86,12 @@ impl<'m> Glance<'m> {
     }
 
     #[inline(always)]
-    fn only_script(&self, words: &Words) -> Option<(Script, &'m Block)> {
+    fn only_script(&self, words: &Words) -> Option<(Script, BlockRows<'m>)> {
         let script = words.list().first()?.script;
         let [block] = &self.model.group_of(script).blocks[..] else { return None };
         let is_plain =
             words.scripts() == script.bit() && !script.is_dense() && words.list().len() < MAX_WORDS;
-        (is_plain && self.model.spec.usual_fit > 0.0).then_some((script, block))
+        (is_plain && self.model.spec.usual_fit > 0.0).then_some((script, block.rows()))
     }
 
     /// The lane of the class that is so far ahead that nothing else need be looked at.

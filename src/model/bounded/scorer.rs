@@ -1,4 +1,9 @@
 //! Scores one text after another with a bounded model.
+//!
+//! Most of a text's time would go to waiting for rows from memory, so three texts are under way
+//! at once. The newest is cleaned, and the rows of its words are asked for. The one before it gets
+//! its glance, and if that does not settle it, the rows of its n-grams are asked for. The oldest is
+//! answered.
 
 use super::costs::Costs;
 use super::doubt;
@@ -9,13 +14,13 @@ use crate::model::answer::{Candidate, EXCLUDED, NO_ANSWER, Policy, Prediction};
 use crate::model::kernel::{Kernel, Lanes, Work, exp, rank};
 use crate::text::{Cleaner, Rules, Words};
 
+const STAGES: usize = 3;
+
 pub struct Scorer<'m> {
     model: &'m BoundedModel,
     kernel: Kernel,
-    current: Box<Text<'m>>,
-    /// The text whose rows are being fetched while `current` is answered.
-    upcoming: Box<Text<'m>>,
-    evidence: Evidence,
+    /// The newest first.
+    texts: [Box<Text<'m>>; STAGES],
     costs: Costs,
     /// For each lane, as is `scores`.
     priors: Vec<f32>,
@@ -25,41 +30,61 @@ pub struct Scorer<'m> {
 struct Text<'m> {
     cleaner: Cleaner,
     glance: Glance<'m>,
+    evidence: Evidence,
+    progress: Progress,
+}
+
+#[derive(Clone, Copy)]
+enum Progress {
+    /// There is no text here, or it has its answer.
+    Done,
+    Cleaned,
+    AwaitsGlance,
+    /// A glance has found its class.
+    Settled(usize),
+    AwaitsWeighing,
 }
 
 /// One of a scorer's steps, to be run with vector instructions.
 enum Step {
-    /// Starts to fetch the upcoming text's rows, and answers the current one if there is one.
-    Advance {
-        has_current: bool,
-    },
-    Decide,
+    /// Takes each text one stage further.
+    Advance,
+    /// Takes the newest text through all stages.
+    Finish,
+    /// Weighs the newest text in full, whatever a glance says.
     Weigh,
-    /// Scores one word of the evidence as if it stood alone.
+    /// Scores one word of the newest text as if it stood alone.
     WeighWord(usize),
 }
 
 impl<'m> Work for (&mut Scorer<'m>, Step) {
-    type Output = Prediction<'m>;
+    type Output = Option<Prediction<'m>>;
 
     #[inline(always)]
-    fn run<V: Lanes>(self, zero: V) -> Prediction<'m> {
+    fn run<V: Lanes>(self, zero: V) -> Option<Prediction<'m>> {
         let (scorer, step) = self;
-        if let Step::Advance { .. } = step {
-            let Text { cleaner, glance } = &mut *scorer.upcoming;
-            glance.prepare(zero, cleaner.words());
-        }
-        match step {
-            Step::Advance { has_current: false } => {}
-            Step::Advance { has_current: true } | Step::Decide => return scorer.decide(zero),
-            Step::Weigh => scorer.weigh(zero),
-            Step::WeighWord(index) => {
-                let Scorer { model, evidence, costs, scores, .. } = scorer;
-                costs.add_up(zero, model, evidence, &evidence.words[index..=index]);
-                costs.settle(model, u8::MAX, scores);
+        let model = scorer.model;
+        let places = match step {
+            Step::Advance => [2, 1, 0],
+            Step::Finish => [0; STAGES],
+            Step::Weigh => {
+                let Text { cleaner, evidence, .. } = &mut *scorer.texts[0];
+                evidence.prepare(zero, model, cleaner.words());
+                scorer.weigh(zero, 0);
+                return None;
             }
+            Step::WeighWord(index) => {
+                let evidence = &scorer.texts[0].evidence;
+                scorer.costs.add_up(zero, model, evidence, &evidence.words[index..=index]);
+                scorer.costs.settle(model, u8::MAX, &mut scorer.scores);
+                return None;
+            }
+        };
+        let mut answer = None;
+        for place in places {
+            answer = scorer.advance(zero, place).or(answer);
         }
-        NO_ANSWER
+        answer
     }
 }
 
@@ -70,38 +95,34 @@ impl<'m> Scorer<'m> {
             let own = policy.fitted_priors.iter().flatten().nth(index).unwrap_or(&class.prior);
             priors[model.lane_of(index)] = policy.prior_of(&class.label, *own, class.even_prior);
         }
-        let text = || {
+        let text = |_| {
             let cleaner = Cleaner::new(Rules::Words2, &policy.extra_patterns);
-            Box::new(Text { cleaner, glance: Glance::new(model, &priors) })
+            let glance = Glance::new(model, &priors);
+Box::new(Text { cleaner, glance, evidence: Evidence::default(), progress: Progress::Done })
         };
         Scorer {
             model,
             kernel,
-            current: text(),
-            upcoming: text(),
-            evidence: Evidence::default(),
+            texts: std::array::from_fn(text),
             costs: Costs::new(model),
             scores: vec![0.0; priors.len()],
             priors,
         }
     }
 
-    fn take(&mut self, step: Step) -> Prediction<'m> {
+    fn take(&mut self, step: Step) -> Option<Prediction<'m>> {
         self.kernel.run((self, step))
     }
 
-    /// Makes `text` the current one, and returns the answer to the one before it.
     #[inline]
-    fn take_up(&mut self, text: &str, has_current: bool) -> Prediction<'m> {
-        self.upcoming.cleaner.clean(text);
-        let found = self.take(Step::Advance { has_current });
-        std::mem::swap(&mut self.current, &mut self.upcoming);
-        found
+    fn take_up(&mut self, text: &str) {
+        self.texts[0].cleaner.clean(text);
+        self.texts[0].progress = Progress::Cleaned;
     }
 
     pub fn classify(&mut self, text: &str) -> Prediction<'m> {
-        self.take_up(text, false);
-        self.take(Step::Decide)
+        self.take_up(text);
+        self.take(Step::Finish).unwrap_or(NO_ANSWER)
     }
 
     pub fn classify_all<'t>(
@@ -109,21 +130,24 @@ impl<'m> Scorer<'m> {
         texts: impl Iterator<Item = &'t str>,
         mut answer: impl FnMut(Prediction<'m>),
     ) {
-        let mut has_current = false;
-        for text in texts {
-            let found = self.take_up(text, has_current);
-            if has_current {
+        for text in &mut self.texts {
+            text.progress = Progress::Done;
+        }
+        for text in texts.map(Some).chain([None; STAGES - 1]) {
+            self.texts.swap(1, 2);
+            self.texts.swap(0, 1);
+            if let Some(text) = text {
+                self.take_up(text);
+            }
+            if let Some(found) = self.take(Step::Advance) {
                 answer(found);
             }
-            has_current = true;
-        }
-        if has_current {
-            answer(self.take(Step::Decide));
         }
     }
 
+    /// Those of the text that `classify` had last.
     pub fn words(&self) -> &Words {
-        self.current.cleaner.words()
+        self.texts[0].cleaner.words()
     }
 
     /// The allowed classes that are written in a script of the text classified last.
@@ -140,43 +164,63 @@ impl<'m> Scorer<'m> {
     /// How far each word puts one class ahead of another. It follows `candidates`.
     pub fn leads(&mut self, best: usize, second: usize) -> Vec<f32> {
         let mut leads = vec![0.0; self.words().list().len()];
-        for index in 0..self.evidence.words.len() {
+        for index in 0..self.texts[0].evidence.words.len() {
             self.take(Step::WeighWord(index));
             let [best, second] = [best, second].map(|class| self.scores[self.model.lane_of(class)]);
-            leads[self.evidence.words[index].index] = best - second;
+            leads[self.texts[0].evidence.words[index].index] = best - second;
         }
         leads
     }
 
+    /// Takes one text a stage further. The last stage gives its answer.
     #[inline(always)]
-    fn weigh<V: Lanes>(&mut self, zero: V) {
-        let Scorer { model, current, evidence, costs, scores, .. } = self;
-        evidence.gather(zero, model, current.cleaner.words());
-        costs.add_up(zero, model, evidence, &evidence.words);
-        costs.settle(model, current.cleaner.words().scripts(), scores);
+    fn advance<V: Lanes>(&mut self, zero: V, place: usize) -> Option<Prediction<'m>> {
+        let Text { cleaner, glance, evidence, progress } = &mut *self.texts[place];
+        match std::mem::replace(progress, Progress::Done) {
+            Progress::Done => {}
+            Progress::Cleaned => {
+                glance.prepare(zero, cleaner.words());
+                *progress = Progress::AwaitsGlance;
+            }
+            Progress::AwaitsGlance => match glance.leader(zero).and_then(|lane| self.model.class_in(lane)) {
+                Some(class) => *progress = Progress::Settled(class),
+                None => {
+                    evidence.prepare(zero, self.model, cleaner.words());
+                    *progress = Progress::AwaitsWeighing;
+                }
+            },
+            Progress::Settled(class) => return Some(self.answer(class, 1.0)),
+            Progress::AwaitsWeighing => return Some(self.decide(zero, place)),
+        }
+        None
     }
 
     #[inline(always)]
-    fn decide<V: Lanes>(&mut self, zero: V) -> Prediction<'m> {
-        let model = self.model;
-        if self.words().list().is_empty() {
+    fn weigh<V: Lanes>(&mut self, zero: V, place: usize) {
+        let Text { cleaner, evidence, .. } = &mut *self.texts[place];
+        evidence.score(zero, self.model);
+        self.costs.add_up(zero, self.model, evidence, &evidence.words);
+        self.costs.settle(self.model, cleaner.words().scripts(), &mut self.scores);
+    }
+
+    #[inline(always)]
+    fn decide<V: Lanes>(&mut self, zero: V, place: usize) -> Prediction<'m> {
+        if self.texts[place].evidence.words.is_empty() {
             return NO_ANSWER;
         }
-        if let Some(class) = self.current.glance.leader(zero).and_then(|lane| model.class_in(lane))
-        {
-            return self.answer(class, 1.0);
-        }
-        self.weigh(zero);
-        let sharpness = model.spec.calibration.sharpness(self.words().length());
-        let lanes = model.lanes_around(self.words().scripts());
-        let (place, posterior) =
+        self.weigh(zero, place);
+        let model = self.model;
+        let Text { cleaner, evidence, .. } = &*self.texts[place];
+        let sharpness = model.spec.calibration.sharpness(cleaner.words().length());
+        let lanes = model.lanes_around(cleaner.words().scripts());
+        let (offset, posterior) =
             rank(&self.scores[lanes.clone()], &self.priors[lanes.clone()], sharpness);
-        let best = lanes.start + place;
+        let best = lanes.start + offset;
         let total = |lane: usize| self.scores[lane] + self.priors[lane];
         let Some(class) = model.class_in(best).filter(|_| total(best) > EXCLUDED) else {
             return NO_ANSWER;
         };
-        let Some(known) = doubt::chance_of_known(model, &self.evidence, class) else {
+        let Some(known) = doubt::chance_of_known(model, evidence, class) else {
             return NO_ANSWER;
         };
         let odds_of_namesakes: f32 = model.namesakes[class]

@@ -31,21 +31,35 @@ pub struct Block {
     pub is_narrow: bool,
 }
 
-impl Block {
+/// A block, borrowed in a form that a loop can keep in registers.
+#[derive(Clone, Copy)]
+pub struct BlockRows<'m> {
+    rows: &'m [Row],
+    is_narrow: bool,
+}
+
+impl<'m> BlockRows<'m> {
     #[inline(always)]
-    pub fn row(&self, bucket: u32) -> &Row {
-        &self.table.rows()[(bucket >> u32::from(self.is_narrow)) as usize]
+    pub fn row(self, bucket: u32) -> &'m Row {
+        &self.rows[(bucket >> u32::from(self.is_narrow)) as usize]
     }
 
     /// A bucket's weights, packed as in a `Row`.
     #[inline(always)]
-    pub fn weights<V: Lanes>(&self, zero: V, bucket: u32) -> V {
+    pub fn weights<V: Lanes>(self, zero: V, bucket: u32) -> V {
         let row = zero.load(self.row(bucket));
         if !self.is_narrow {
             return row;
         }
         // Moves the bucket's byte to the top without a branch, and from there to the bottom.
         row.mul(zero.splat(256 >> (bucket % 2 * 8))).shift_right_4().shift_right_4()
+    }
+}
+
+impl Block {
+    #[inline(always)]
+    pub fn rows(&self) -> BlockRows<'_> {
+        BlockRows { rows: self.table.rows(), is_narrow: self.is_narrow }
     }
 
     fn unpack(columns: &[Column], buckets: usize, wanted: &Wanted) -> Result<Block, Error> {
@@ -192,7 +206,7 @@ impl Group {
     pub fn first_weight(&self, bucket: u32) -> u16 {
         match self.blocks.first() {
             Some(block) => {
-                block.row(bucket).0[0] >> (8 * (bucket & u32::from(block.is_narrow))) & 15
+                block.rows().row(bucket).0[0] >> (8 * (bucket & u32::from(block.is_narrow))) & 15
             }
             None => self.float(bucket, 0).round() as u16,
         }
