@@ -17,6 +17,7 @@ mod cli;
 mod config;
 mod db;
 mod import;
+mod kernel;
 mod model;
 mod service;
 mod text;

@@ -100,7 +100,11 @@ impl Args {
             }
             lines
         };
-        let lines: String = texts.par_chunks(share).zip(classifiers).map(answer_all).collect();
+        let lines: String = match classifiers {
+            // This thread has the texts in its cache.
+            [only] => answer_all((texts, only)),
+            _ => texts.par_chunks(share).zip(classifiers).map(answer_all).collect(),
+        };
         output::write(lines.as_bytes())
     }
 

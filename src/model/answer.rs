@@ -61,7 +61,7 @@ impl Policy {
 
 /// A class that could have been the answer.
 #[derive(Clone, Copy)]
-pub(super) struct Candidate<'m> {
+pub struct Candidate<'m> {
     pub class: usize,
     pub label: &'m str,
     /// Its score less that of the answer, in nats.

@@ -1,7 +1,7 @@
 //! Turns scores into confidences that mean what they say. Overlapping n-grams count the same
 //! evidence many times, so raw Naive Bayes posteriors are nearly always 1.
 
-use super::kernel::exp;
+use crate::kernel::exp;
 
 /// Scores are multiplied by `scale / letters^(length_quarters / 4)` before the softmax.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,7 +4,8 @@ use super::answer::{Candidate, NO_ANSWER, Policy, Prediction};
 use super::calibration::Observation;
 use super::error::Error;
 use super::forms::{Form, Model};
-use super::{bounded, kernel, summed};
+use super::{bounded, summed};
+use crate::kernel;
 use crate::text::Words;
 
 /// How many nats a word speaks for the answer and against the runner-up.

@@ -19,6 +19,14 @@ use super::error::Error;
 const MAGIC: &[u8; 8] = b"PREDICTD";
 const MAX_PAYLOAD_BYTES: usize = 256 << 20;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    /// As sound as the program's code. Its checksum would take most of the time of one `detect`
+    /// on a processor without SHA instructions.
+    BuiltIn,
+    Outside,
+}
+
 /// A payload whose length and checksum are right.
 pub struct Envelope<'a> {
     pub version: u32,
@@ -27,7 +35,7 @@ pub struct Envelope<'a> {
 
 impl<'a> Envelope<'a> {
     /// Refuses a version above `latest`.
-    pub fn open(bytes: &'a [u8], latest: u32) -> Result<Envelope<'a>, Error> {
+    pub fn open(bytes: &'a [u8], latest: u32, origin: Origin) -> Result<Envelope<'a>, Error> {
         const CUT_SHORT: Error = Error::Corrupt("it is cut short");
         let rest = bytes.strip_prefix(MAGIC).ok_or(Error::Corrupt("it is not a predictd model"))?;
         let (version, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
@@ -42,7 +50,7 @@ impl<'a> Envelope<'a> {
         {
             return Err(Error::Corrupt("it is not as long as its header says"));
         }
-        if Sha256::digest(payload)[..] != checksum[..] {
+        if origin == Origin::Outside && Sha256::digest(payload)[..] != checksum[..] {
             return Err(Error::Corrupt("its checksum does not match"));
         }
         Ok(Envelope { version, payload })

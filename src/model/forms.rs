@@ -6,7 +6,7 @@ use regex::Regex;
 
 use super::bounded::{self, BoundedModel};
 use super::calibration::Calibration;
-use super::envelope::Envelope;
+use super::envelope::{Envelope, Origin};
 use super::error::Error;
 use super::summed::{self, SummedModel};
 use crate::text::Kind;
@@ -63,7 +63,9 @@ impl Model {
     }
 
     fn read(bytes: &[u8], only_for: Option<&[&str]>, patterns: &[Regex]) -> Result<Model, Error> {
-        let envelope = Envelope::open(bytes, bounded::FORMAT)?;
+        let origin =
+            if std::ptr::eq(bytes, BUNDLED_BYTES) { Origin::BuiltIn } else { Origin::Outside };
+        let envelope = Envelope::open(bytes, bounded::FORMAT, origin)?;
         match envelope.version {
             summed::FORMAT => SummedModel::read(&envelope, only_for, patterns).map(Model::from),
             _ => BoundedModel::read(&envelope, only_for, patterns).map(Model::from),

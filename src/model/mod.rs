@@ -8,7 +8,6 @@ mod envelope;
 mod error;
 pub mod evaluation;
 mod forms;
-mod kernel;
 pub mod languages;
 mod rows;
 mod summed;

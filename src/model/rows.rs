@@ -3,28 +3,15 @@
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
 use memmap2::MmapMut;
 
 use super::error::Error;
+use crate::kernel::Row;
 
 pub const MAX_WEIGHT: u8 = 15;
 pub const LANES: usize = 128;
 /// Rows are unpacked this many at a time, to stay in the cache while every class writes to them.
-const STRETCH: usize = 2048;
-
-/// Lane `l` is the four bits at `4 * (l / 32)` of element `l % 32`.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-pub struct Row(pub [u16; 32]);
-
-impl Row {
-    /// For a lane that is still zero.
-    #[inline(always)]
-    pub fn set_weight(&mut self, lane: usize, weight: u8) {
-        self.0[lane % 32] |= u16::from(weight) << (4 * (lane / 32));
-    }
-}
+const STRETCH: usize = 512;
 
 /// Rows of zeros that take up memory only once they are written to.
 pub struct Table(MmapMut);
@@ -90,10 +77,21 @@ impl Column {
 }
 
 #[inline(always)]
-fn step(byte: u8) -> u16 {
-    let skip = u16::from(byte >> 4) + 1;
+const fn step(byte: u8) -> u16 {
+    let skip = (byte >> 4) as u16 + 1;
     if byte & 15 == 0 { skip << 4 } else { skip }
 }
+
+/// For a byte at a time, where `step` would become a branch that cannot be foreseen.
+static STEPS: [u16; 256] = {
+    let mut steps = [0; 256];
+    let mut byte = 0;
+    while byte < steps.len() {
+        steps[byte] = step(byte as u8);
+        byte += 1;
+    }
+    steps
+};
 
 /// For at most 255 bytes.
 #[inline(always)]
@@ -121,13 +119,17 @@ impl<'a> Cursor<'a> {
         {
             (rest, next) = (after, next + steps(chunk));
         }
+        let step = |byte: u8| usize::from(STEPS[usize::from(byte)]);
         while let Some((&byte, after)) = rest.split_first()
-            && next + usize::from(step(byte)) <= wanted.end
+            && next + step(byte) <= wanted.start
         {
-            (rest, next) = (after, next + usize::from(step(byte)));
-            if next > wanted.start {
-                put(next - 1, byte & 15);
-            }
+            (rest, next) = (after, next + step(byte));
+        }
+        while let Some((&byte, after)) = rest.split_first()
+            && next + step(byte) <= wanted.end
+        {
+            (rest, next) = (after, next + step(byte));
+            put(next - 1, byte & 15);
         }
         *self = Cursor { rest, next };
     }

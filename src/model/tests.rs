@@ -8,13 +8,13 @@ use proptest::prelude::*;
 use super::bounded::table::Columns;
 use super::bounded::{self, BoundedModel};
 use super::calibration::Calibration;
-use super::kernel::Kernel;
 use super::rows::Column;
 use super::summed::spec::Class;
 use super::train::counts::Counts;
 use super::train::own_labels::{self, textbook_column};
 use super::train::{Example, Setting, Trainer};
 use super::*;
+use crate::kernel::Kernel;
 use crate::text::{Cleaner, FeatureSpace, Features, Kind, Rules, Script, WORD_FEATURE_COUNT};
 
 fn sample_tweets() -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -194,6 +194,12 @@ proptest! {
             prop_assert!((0.0..=1.0).contains(&confidence));
         }
     }
+}
+
+#[test]
+fn a_copy_of_the_bundled_model_passes_its_checksum() {
+    let copy = Vec::from(BUNDLED_BYTES);
+    assert!(Model::from_bytes_for(&copy, &[], &[]).is_ok());
 }
 
 #[test]

@@ -9,6 +9,7 @@ use super::letters::{self, Letter};
 use super::noise::{Markup, Scanner};
 use super::padded::Padded;
 use super::{MAX_TEXT_BYTES, Words};
+use crate::kernel::{Kernel, Lanes, Work};
 
 /// What a model predicts, which decides what cleaning keeps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,6 +36,7 @@ pub enum Rules {
 
 /// Cleans one text after another in the same buffers.
 pub struct Cleaner {
+    kernel: Kernel,
     rules: Rules,
     extra_patterns: Vec<Regex>,
     reader: Reader,
@@ -46,7 +48,12 @@ pub struct Cleaner {
 impl Cleaner {
     /// Matches of `extra_patterns` are removed before anything else.
     pub fn new(rules: Rules, extra_patterns: &[Regex]) -> Self {
+        Cleaner::with_kernel(rules, extra_patterns, Kernel::fastest())
+    }
+
+    pub fn with_kernel(rules: Rules, extra_patterns: &[Regex], kernel: Kernel) -> Self {
         Cleaner {
+            kernel,
             rules,
             extra_patterns: extra_patterns.to_vec(),
             reader: Reader::default(),
@@ -62,7 +69,7 @@ impl Cleaner {
     }
 
     pub fn clean(&mut self, text: &str) -> &Words {
-        let Cleaner { rules, extra_patterns, reader, stripped, decoded, normalised } = self;
+        let Cleaner { kernel, rules, extra_patterns, reader, stripped, decoded, normalised } = self;
         let mut text = cut(text);
         for pattern in extra_patterns {
             if pattern.is_match(text) {
@@ -75,11 +82,17 @@ impl Cleaner {
             text = cut(html_escape::decode_html_entities_to_string(text, decoded));
         }
         if *rules == Rules::Everything {
-            reader.read_everything(text, normalised);
-        } else if !reader.read_language(text, *rules, false) {
+            kernel.run(EverythingReading { reader, text, buffer: normalised });
+        } else if !kernel.run(LanguageReading { reader, text, rules: *rules, is_normalised: false })
+        {
             normalised.clear();
             letters::normalise(text, normalised);
-            reader.read_language(cut(normalised), *rules, true);
+            kernel.run(LanguageReading {
+                reader,
+                text: cut(normalised),
+                rules: *rules,
+                is_normalised: true,
+            });
         }
         &reader.words
     }
@@ -96,47 +109,71 @@ struct Reader {
     words: Words,
 }
 
-impl Reader {
-    /// Gives up, returning false, if the text must be normalised first.
-    fn read_language(&mut self, text: &str, rules: Rules, normalised: bool) -> bool {
-        self.whole.set(text);
+/// Gives up, with false, if the text must be normalised first.
+struct LanguageReading<'a> {
+    reader: &'a mut Reader,
+    text: &'a str,
+    rules: Rules,
+    is_normalised: bool,
+}
+
+impl Work for LanguageReading<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, lanes: V) -> bool {
+        let LanguageReading { reader, text, rules, is_normalised } = self;
+        let Reader { whole, without_noise, words } = reader;
+        whole.set(text);
         // Each attempt keeps more, for a text of which the one before left nothing.
         let attempts: &[(bool, Markup)] = match rules {
             Rules::Words2 => &[(false, Markup::All), (true, Markup::All), (true, Markup::BareTags)],
             _ => &[(false, Markup::None), (true, Markup::None)],
         };
         for &(keep_hashtags, markup) in attempts {
-            let scanner = Scanner { text, padded: &self.whole, keep_hashtags, markup };
+            let scanner = Scanner { lanes, text, padded: whole, keep_hashtags, markup };
             let mut start = 0;
-            self.without_noise.clear();
+            without_noise.clear();
             while let Some(span) = scanner.next(start) {
-                self.without_noise.push(&text[start..span.start]);
+                without_noise.push(whole, start..span.start);
                 start = span.end;
             }
-            self.without_noise.push(&text[start..]);
-            if !self.words.read(&self.without_noise, normalised, rules == Rules::Words2) {
+            without_noise.push(whole, start..text.len());
+            if !words.read(lanes, without_noise, is_normalised, rules == Rules::Words2) {
                 return false;
             }
-            if !self.words.list().is_empty() {
+            if !words.list().is_empty() {
                 break;
             }
         }
         true
     }
+}
 
-    /// For a user's own labels: that a link or mention is there counts, but not where it leads.
-    fn read_everything(&mut self, text: &str, buffer: &mut String) {
-        self.whole.set(text);
-        self.words.clear();
+/// For a user's own labels: that a link or mention is there counts, but not where it leads.
+struct EverythingReading<'a> {
+    reader: &'a mut Reader,
+    text: &'a str,
+    buffer: &'a mut String,
+}
+
+impl Work for EverythingReading<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self, lanes: V) {
+        let EverythingReading { reader: Reader { whole, words, .. }, text, buffer } = self;
+        whole.set(text);
+        words.clear();
         let scanner =
-            Scanner { text, padded: &self.whole, keep_hashtags: true, markup: Markup::None };
+            Scanner { lanes, text, padded: whole, keep_hashtags: true, markup: Markup::None };
         let mut start = 0;
         while let Some(span) = scanner.next(start) {
-            read_tokens(&text[start..span.start], buffer, &mut self.words);
-            self.words.push_token(if text[span.start..].starts_with('@') { "@" } else { "/" });
+            read_tokens(&text[start..span.start], buffer, words);
+            words.push_token(if text[span.start..].starts_with('@') { "@" } else { "/" });
             start = span.end;
         }
-        read_tokens(&text[start..], buffer, &mut self.words);
+        read_tokens(&text[start..], buffer, words);
     }
 }
 

@@ -1,17 +1,21 @@
-//! From UTF-8 to letters, without a branch or a store address that depends on a single
-//! character: tweets mix them unpredictably.
+//! From UTF-8 to letters. Runs of ASCII are converted a block at a time. Other characters are
+//! looked up one by one, without a branch that depends on the character.
+
+use std::hint::select_unpredictable;
 
 use unicode_normalization::char::compose;
-use wide::{u8x16, u16x8};
 
 use super::MAX_TEXT_BYTES;
-use super::letters::{Class, Letter, TABLE};
-use super::padded::{Padded, between, equal};
+use super::letters::{Class, Letter, SPACE, TABLE};
+use super::padded::{BLOCK, Padded, between};
+use crate::kernel::Lanes;
 
 /// Room for the longest text even if every letter is a word of its own, and some to spare.
 pub(super) const CAPACITY: usize = (2 * MAX_TEXT_BYTES + 128).next_power_of_two();
-const SPARE: usize = 64;
-const STEP: usize = 16;
+const SPARE: usize = 2 * BLOCK;
+/// With more bytes than this beyond ASCII, a block has no runs that are worth finding.
+const MOST_OTHER_BYTES: u32 = 24;
+const LONGEST_CHARACTER: usize = 4;
 /// Letters start here, so that each has two characters before it to be compared with.
 pub(super) const FIRST: usize = 2;
 
@@ -25,37 +29,59 @@ pub(super) struct Decoded {
 
 impl Default for Decoded {
     fn default() -> Self {
-        Decoded { units: Box::new([super::words::SPACE; _]), classes: Box::new([0; _]), end: FIRST }
+        Decoded { units: Box::new([SPACE; _]), classes: Box::new([0; _]), end: FIRST }
     }
 }
 
 impl Decoded {
     /// Returns whether the text is in normal form.
-    pub fn decode(&mut self, text: &Padded) -> bool {
+    #[inline(always)]
+    pub fn decode(&mut self, lanes: impl Lanes, text: &Padded) -> bool {
         let table = &**TABLE;
         let (units, classes) = (&mut *self.units, &mut *self.classes);
-        let (length, mut end, mut flags) = (text.len(), FIRST, 0);
-        for block in (0..length).step_by(STEP) {
-            let bytes = u8x16::from_array(text.array(block));
-            let used = (length - block).min(STEP);
-            if bytes.to_bitmask() == 0 {
-                let (ascii_units, ascii_classes) = Letter::of_ascii(bytes);
-                units[end % CAPACITY..][..STEP]
-                    .copy_from_slice(bytemuck::cast_slice(&widen(ascii_units)));
-                classes[end % CAPACITY..][..STEP].copy_from_slice(ascii_classes.as_array());
-                end += used;
+        let mut at = 0;
+        let mut end = FIRST;
+        let mut flags = 0;
+        while at < text.len() {
+            let bytes: [u8; BLOCK] = text.array(at);
+            let left = text.len() - at;
+            let beyond_ascii = lanes.top_bits(bytes);
+            if beyond_ascii.count_ones() <= MOST_OTHER_BYTES {
+                let run_units = &mut units[end % CAPACITY..][..BLOCK];
+                let run_classes = &mut classes[end % CAPACITY..][..BLOCK];
+                for index in 0..BLOCK {
+                    (run_units[index], run_classes[index]) = Letter::of_ascii(bytes[index]);
+                }
+                // One character follows the run, if only the last zero.
+                let run = (beyond_ascii.trailing_zeros() as usize).min(left - 1);
+                let [first, second, third] = text.array(at + run);
+                let letter = table[usize::from(code_point(first, second, third))];
+                end += run;
+                (units[end % CAPACITY], classes[end % CAPACITY]) = (letter.unit(), letter.class());
+                end += 1;
+                flags |= letter.class();
+                at += run + first.leading_ones().max(1) as usize;
                 continue;
             }
-            let codes =
-                code_points(bytes, text.array(block + 1).into(), text.array(block + 2).into());
-            let mut starts = !between(bytes, 0x80, 0xbf).to_bitmask() & ((1 << used) - 1);
+            let (second, third): ([u8; BLOCK], [u8; BLOCK]) =
+                (text.array(at + 1), text.array(at + 2));
+            let mut codes = [0; BLOCK];
+            for index in 0..BLOCK {
+                codes[index] = code_point(bytes[index], second[index], third[index]);
+            }
+            let all_starts = lanes.bits(|index| !between(bytes[index], 0x80, 0xbf));
+            // The next block starts with a character.
+            let whole = BLOCK - LONGEST_CHARACTER;
+            let used = (whole + (all_starts >> whole).trailing_zeros() as usize).min(left);
+            let mut starts = all_starts & ((1 << used) - 1);
             while starts != 0 {
-                let letter = table[usize::from(codes[starts.trailing_zeros() as usize % STEP])];
+                let letter = table[usize::from(codes[starts.trailing_zeros() as usize % BLOCK])];
                 starts &= starts - 1;
                 (units[end % CAPACITY], classes[end % CAPACITY]) = (letter.unit(), letter.class());
                 end += 1;
                 flags |= letter.class();
             }
+            at += used;
         }
         self.end = end;
         if flags & Letter::SKIP != 0 {
@@ -85,28 +111,15 @@ impl Decoded {
     }
 }
 
+/// The character that starts with these bytes. Of those beyond sixteen bits, emoji read as a space
+/// and the rest as `NEEDS_NORMALISING`.
 #[inline(always)]
-fn widen(bytes: u8x16) -> [u16x8; 2] {
-    [u16x8::from_u8x16_low(bytes), u16x8::from_u8x16_high(bytes)]
-}
-
-/// The character that would start at each of sixteen bytes, given the next two bytes of each.
-/// Of those beyond sixteen bits, emoji read as a space and the rest as `NEEDS_NORMALISING`.
-#[inline(always)]
-fn code_points(first: u8x16, second: u8x16, third: u8x16) -> [u16; STEP] {
-    let emoji = equal(first, 0xf0) & equal(second, 0x9f) & between(third, 0x87, 0xab);
-    let choose = |mask: u8x16, yes: u8x16, no: u8x16| (mask & yes) | (!mask & no);
-    let first = choose(emoji, u8x16::splat(b' '), first);
-    let [first, second, third] = [widen(first), widen(second), widen(third)];
-    let half = |half: usize| {
-        let lead = first[half];
-        let below =
-            |limit: u16| lead.saturating_sub(u16x8::splat(limit - 1)).simd_eq(u16x8::splat(0));
-        let choose = |mask: u16x8, yes: u16x8, no: u16x8| (mask & yes) | (!mask & no);
-        let two: u16x8 = (lead & u16x8::splat(0x1f)) << 6 | (second[half] & u16x8::splat(0x3f));
-        let three: u16x8 = two << 6 | (third[half] & u16x8::splat(0x3f));
-        let long = choose(below(0xf0), three, u16x8::splat(Letter::NEEDS_NORMALISING as u16));
-        choose(below(0x80), lead, choose(below(0xe0), two, long))
-    };
-    bytemuck::cast([half(0), half(1)])
+fn code_point(first: u8, second: u8, third: u8) -> u16 {
+    let is_emoji = (first == 0xf0) & (second == 0x9f) & between(third, 0x87, 0xab);
+    let two = u16::from(first & 0x1f) << 6 | u16::from(second & 0x3f);
+    let three = two << 6 | u16::from(third & 0x3f);
+    let four = select_unpredictable(is_emoji, b' '.into(), Letter::NEEDS_NORMALISING as u16);
+    let short = select_unpredictable(first < 0x80, first.into(), two);
+    let long = select_unpredictable(first < 0xf0, three, four);
+    select_unpredictable(first < 0xe0, short, long)
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::str::FromStr;
 
-use super::words::SPACE;
+use super::letters::SPACE;
 use super::{Script, Word, Words};
 
 const MAX_LENGTH: usize = 6;
@@ -165,11 +165,6 @@ impl Features {
     #[inline(always)]
     pub fn tracks(&self) -> (&[u32], usize) {
         (&self.buckets[..self.stride * self.tracks], self.stride)
-    }
-
-    #[inline(always)]
-    pub fn track_count(&self) -> usize {
-        self.tracks
     }
 
     /// Hands over the entries of all tracks at these positions.

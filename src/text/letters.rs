@@ -5,9 +5,11 @@ use std::sync::LazyLock;
 use unicode_normalization::char::{decompose_compatible, is_combining_mark};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 use unicode_script::UnicodeScript;
-use wide::u8x16;
 
-use super::padded::{between, equal};
+use super::padded::between;
+
+/// Stands for all that is no letter.
+pub(super) const SPACE: u16 = b' ' as u16;
 
 /// Writing systems, grouped by how their words are cut up and weighed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +38,12 @@ impl Script {
     #[inline(always)]
     pub fn among(scripts: u8) -> impl Iterator<Item = Script> {
         Script::ALL.into_iter().filter(move |script| scripts & script.bit() != 0)
+    }
+
+    /// The member of a set that has just one.
+    #[inline(always)]
+    pub fn only_one_in(scripts: u8) -> Option<Script> {
+        scripts.is_power_of_two().then(|| Script::of(scripts.trailing_zeros() as Class))
     }
 
     /// Whether a run of its letters says much more than a word of an alphabet does.
@@ -138,19 +146,20 @@ impl Letter {
     /// A non-character that the decoder reads for what it cannot decode.
     pub(super) const NEEDS_NORMALISING: char = '\u{ffff}';
 
-    /// The units and classes that the table has for sixteen ASCII characters.
+    /// The unit and class that the table has for an ASCII character, without a branch or a look-up.
     #[inline(always)]
-    pub(super) fn of_ascii(bytes: u8x16) -> (u8x16, u8x16) {
-        let lower = bytes | u8x16::splat(0x20);
+    pub(super) fn of_ascii(byte: u8) -> (u16, Class) {
+        let only_if = |condition: bool, bits: u8| if condition { bits } else { 0 };
+        let lower = byte | 0x20;
         let is_letter = between(lower, b'a', b'z');
-        let capital = between(bytes, b'A', b'Z') & u8x16::splat(Self::CAPITAL);
-        let is_quote = equal(bytes, b'"') | between(bytes, b'(', b')');
+        let is_quote = (byte == b'"') | between(byte, b'(', b')');
         let is_face =
-            between(bytes, b'(', b'+') | between(bytes, b';', b'>') | between(lower, b'{', 0x7f);
-        let separators = (is_quote & u8x16::splat(Separator::Quote as u8))
-            | (is_face & u8x16::splat(Separator::FACE_BIT));
-        let classes = (is_letter & u8x16::splat(Script::Latin as u8)) | capital | separators;
-        ((lower & is_letter) | u8x16::splat(b' '), classes)
+            between(byte, b'(', b'+') | between(byte, b';', b'>') | between(lower, b'{', 0x7f);
+        let class = only_if(is_letter, Script::Latin as Class)
+            | only_if(between(byte, b'A', b'Z'), Self::CAPITAL)
+            | only_if(is_quote, Separator::Quote as Class)
+            | only_if(is_face, Separator::FACE_BIT);
+        ((only_if(is_letter, lower) | b' ').into(), class)
     }
 
     #[inline]

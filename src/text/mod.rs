@@ -9,8 +9,11 @@ mod letters;
 mod markup;
 mod noise;
 mod padded;
+mod roles;
 #[cfg(test)]
 mod rules;
+mod survey;
+mod word;
 mod words;
 
 use unicode_segmentation::UnicodeSegmentation;
@@ -18,7 +21,9 @@ use unicode_segmentation::UnicodeSegmentation;
 pub use cleaner::{Cleaner, Kind, Rules};
 pub use features::{FeatureSpace, Features, Ngrams, WORD_FEATURE_COUNT};
 pub use letters::Script;
-pub use words::{Role, Word, Words};
+pub use roles::Role;
+pub use word::Word;
+pub use words::Words;
 
 /// Only this many bytes of a text are read.
 pub const MAX_TEXT_BYTES: usize = 8000;

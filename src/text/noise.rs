@@ -3,11 +3,10 @@
 
 use std::ops::Range;
 
-use wide::u8x16;
-
 use super::letters::Letter;
 use super::markup;
-use super::padded::{BLOCK, Padded, between, equal};
+use super::padded::{BLOCK, Padded, between};
+use crate::kernel::Lanes;
 
 /// Endings that make a dotted name a link even without a path.
 pub(super) const DOMAIN_ENDINGS: [&str; 8] =
@@ -16,7 +15,8 @@ pub(super) const DOMAIN_ENDINGS: [&str; 8] =
 /// Bounds the look-ahead, so that `a.a.a.a…` costs linear time.
 pub(super) const MAX_DOTS: usize = 8;
 
-pub(super) struct Scanner<'a> {
+pub(super) struct Scanner<'a, V> {
+    pub lanes: V,
     pub text: &'a str,
     /// The same text.
     pub padded: &'a Padded,
@@ -33,19 +33,15 @@ pub(super) enum Markup {
     All,
 }
 
-impl Scanner<'_> {
+impl<V: Lanes> Scanner<'_, V> {
     /// The first span of noise at or after byte `floor`.
-    #[inline]
+    #[inline(always)]
     pub fn next(&self, floor: usize) -> Option<Range<usize>> {
         let mut block = floor;
         while block < self.text.len() {
-            // Every kind of noise has one of these. Most full stops and colons end a phrase.
-            let signs = self.padded.matches(block, |b| equal(b, b'#') | equal(b, b'@'));
-            let openers =
-                self.padded.matches(block, |b| equal(b, b'<') | equal(b, b'[') | equal(b, b'`'));
-            let stops = self.padded.matches(block, |b| equal(b, b'.') | equal(b, b':'));
-            let go_on = self.padded.matches(block + 1, |b| is_name(b) | equal(b, b'/'));
-            let mut triggers = signs | openers | (stops & go_on);
+            let (bytes, following): ([u8; BLOCK], [u8; BLOCK]) =
+                (self.padded.array(block), self.padded.array(block + 1));
+            let mut triggers = self.lanes.bits(|index| is_trigger(bytes[index], following[index]));
             while triggers != 0 {
                 let span = self.span_around(floor, block + triggers.trailing_zeros() as usize);
                 if span.is_some() {
@@ -58,6 +54,7 @@ impl Scanner<'_> {
         None
     }
 
+    #[inline(always)]
     fn span_around(&self, floor: usize, at: usize) -> Option<Range<usize>> {
         let bytes = self.text.as_bytes();
         match self.byte(at) {
@@ -67,21 +64,27 @@ impl Scanner<'_> {
             b'[' if self.markup != Markup::None => markup::forum_tag(bytes, at),
             b'`' if self.markup == Markup::All => markup::code(bytes, at),
             b'<' | b'[' | b'`' => None,
-            b':' => self
-                .scheme_link(floor, at)
-                .or_else(|| markup::shortcode(bytes, at).filter(|_| self.markup == Markup::All)),
+            b':' => match self.scheme_link(floor, at) {
+                None if self.markup == Markup::All => markup::shortcode(bytes, at),
+                link => link,
+            },
             b'#' => self.hashtag(at),
-            b'@' => self.glued_address(floor, at).or_else(|| self.mention(at)),
+            b'@' => match self.glued_address(floor, at) {
+                None => self.mention(at),
+                address => address,
+            },
             _ => self.glued_address(floor, at).or_else(|| self.www_link(floor, at)),
         }
     }
 
+    #[inline(always)]
     fn byte(&self, at: usize) -> u8 {
         self.padded.array::<1>(at)[0]
     }
 
+    #[inline(always)]
     fn link_end(&self, start: usize) -> usize {
-        self.padded.run_end(start, |bytes| between(bytes, b'!', b'~'))
+        self.padded.run_end(self.lanes, start, |byte| between(byte, b'!', b'~'))
     }
 
     /// Where `prefix` starts, if the text between `floor` and `end` ends with it in any case.
@@ -95,6 +98,7 @@ impl Scanner<'_> {
         (self.padded.array(start).map(|byte| byte | 0x20) == *prefix).then_some(start)
     }
 
+    #[inline(always)]
     fn scheme_link(&self, floor: usize, colon: usize) -> Option<Range<usize>> {
         let start = self.prefix_start(floor, colon, b"http");
         Some(start.or_else(|| self.prefix_start(floor, colon, b"https"))?..self.link_end(colon))
@@ -102,20 +106,22 @@ impl Scanner<'_> {
 
     fn www_link(&self, floor: usize, dot: usize) -> Option<Range<usize>> {
         let start = self.prefix_start(floor, dot, b"www")?;
-        let starts_word = start == 0 || self.padded.run_end(start - 1, is_word) < start;
+        let starts_word = start == 0 || !is_word(self.byte(start - 1));
         starts_word.then(|| start..self.link_end(dot))
     }
 
+    #[inline(always)]
     fn hashtag(&self, hash: usize) -> Option<Range<usize>> {
-        let ascii_end = self.padded.run_end(hash + 1, is_word);
+        let ascii_end = self.padded.run_end(self.lanes, hash + 1, is_word);
         let rest = self.text.get(ascii_end..).filter(|_| !self.keep_hashtags)?;
         let belongs = |c: char| c == '_' || c.is_ascii_digit() || Letter::of(c).is_readable();
         let end = ascii_end + rest.find(|c| !belongs(c)).unwrap_or(rest.len());
         (end > hash + 1).then_some(hash..end)
     }
 
+    #[inline(always)]
     fn mention(&self, at: usize) -> Option<Range<usize>> {
-        let handle_end = self.padded.run_end(at + 1, is_word);
+        let handle_end = self.padded.run_end(self.lanes, at + 1, is_word);
         let may_go_on = matches!(self.byte(handle_end), b'.' | b'@' | b'+' | b'-');
         let end = may_go_on.then(|| self.address_end(at + 1)).flatten().unwrap_or(handle_end);
         (end > at + 1).then_some(at..end)
@@ -129,8 +135,14 @@ impl Scanner<'_> {
         Some(trigger - name..self.address_end(trigger - name)?)
     }
 
+    /// For the rarer kinds of noise, whose code is compiled without vector instructions.
+    fn short_run_end(&self, start: usize, belongs: fn(u8) -> bool) -> usize {
+        let rest = self.text.as_bytes().get(start..).unwrap_or_default();
+        start + rest.iter().take_while(|&&byte| belongs(byte)).count()
+    }
+
     fn name_end(&self, start: usize) -> Option<usize> {
-        Some(self.padded.run_end(start, is_name)).filter(|&end| end > start)
+        Some(self.short_run_end(start, is_name)).filter(|&end| end > start)
     }
 
     /// The names that follow `end`, each after a dot.
@@ -158,7 +170,7 @@ impl Scanner<'_> {
     }
 
     fn domain_end(&self, start: usize) -> Option<usize> {
-        let end = self.padded.run_end(start, is_word);
+        let end = self.short_run_end(start, is_word);
         let ending = &self.text.as_bytes()[start..end];
         let known = DOMAIN_ENDINGS.iter().any(|known| known.as_bytes() == ending);
         let plausible = matches!(ending.len(), 2 | 3) && ending.iter().all(u8::is_ascii_lowercase);
@@ -169,14 +181,21 @@ impl Scanner<'_> {
     }
 }
 
+/// Every kind of noise has such a byte. Most full stops and colons end a phrase.
 #[inline(always)]
-fn is_word(bytes: u8x16) -> u8x16 {
-    between(bytes | u8x16::splat(0x20), b'a', b'z')
-        | between(bytes, b'0', b'9')
-        | equal(bytes, b'_')
+fn is_trigger(byte: u8, next: u8) -> bool {
+    let is_sign = (byte == b'#') | (byte == b'@');
+    let is_opener = (byte == b'<') | (byte == b'[') | (byte == b'`');
+    let is_stop = (byte == b'.') | (byte == b':');
+    is_sign | is_opener | (is_stop & (is_name(next) | (next == b'/')))
 }
 
 #[inline(always)]
-fn is_name(bytes: u8x16) -> u8x16 {
-    is_word(bytes) | equal(bytes, b'+') | equal(bytes, b'-')
+fn is_word(byte: u8) -> bool {
+    between(byte | 0x20, b'a', b'z') | between(byte, b'0', b'9') | (byte == b'_')
+}
+
+#[inline(always)]
+fn is_name(byte: u8) -> bool {
+    is_word(byte) | (byte == b'+') | (byte == b'-')
 }

@@ -8,6 +8,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::noise::{DOMAIN_ENDINGS, MAX_DOTS};
 use super::{Cleaner, FeatureSpace, Features, MAX_TEXT_BYTES, Ngrams, Role, Rules, has_length};
+use crate::kernel::Kernel;
 
 static NOISE: LazyLock<String> = LazyLock::new(|| {
     let name = "[A-Za-z0-9_+-]+";
@@ -122,7 +123,11 @@ proptest! {
     #[test]
     fn the_scanner_follows_the_rules(pieces in prop::collection::vec(prop::sample::select(PIECES), 0..40)) {
         let text = pieces.concat();
-        prop_assert_eq!(clean(&text), clean_by_the_rules(&text), "{:?}", text);
+        let expected = clean_by_the_rules(&text);
+        for kernel in Kernel::available() {
+            let cleaned = Cleaner::with_kernel(Rules::Words1, &[], kernel).clean(&text).joined();
+            prop_assert_eq!(&cleaned, &expected, "{:?}", text);
+        }
     }
 }
 

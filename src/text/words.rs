@@ -1,46 +1,17 @@
 //! Cuts letters into words, in buffers that are reused from text to text.
 
-use wide::{i8x16, u8x16, u16x8, u32x4};
+use std::ops::Range;
+
+use wide::u32x4;
 
 use super::decoder::{CAPACITY, Decoded, FIRST};
 use super::faces::is_part_of_face;
 use super::laughter::Laughter;
-use super::letters::{Class, Letter, Script, Separator};
-use super::padded::{Padded, equal};
-
-pub const SPACE: u16 = b' ' as u16;
-
-/// A word is told from others by this many letters.
-const HASHED_LETTERS: usize = 16;
-
-/// Sixteen entries from index `16 - n` on have the first `n` set.
-const LETTER_MASK: [u16; 2 * HASHED_LETTERS] = {
-    let mut mask = [0; 2 * HASHED_LETTERS];
-    let mut index = 0;
-    while index < HASHED_LETTERS {
-        mask[index] = u16::MAX;
-        index += 1;
-    }
-    mask
-};
-
-/// Hashes eight 16-bit numbers. The same on every platform; stored models depend on it.
-#[inline(always)]
-const fn mix(low: u64, high: u64) -> u32 {
-    let sum = low.wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        ^ high.wrapping_mul(0xc2b2_ae3d_27d4_eb4f).rotate_left(24);
-    ((sum ^ sum >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
-}
-
-/// The hash of a word of up to eight ASCII letters.
-const fn hash_of(word: &[u8]) -> u32 {
-    let (mut halves, mut index) = ([0; 2], 0);
-    while index < word.len() {
-        halves[index / 4] |= (word[index] as u64) << (16 * (index % 4));
-        index += 1;
-    }
-    mix(halves[0], halves[1])
-}
+use super::letters::{Letter, SPACE, Script};
+use super::padded::{BLOCK, Padded};
+use super::survey::{Survey, regularise, survey};
+use super::word::{Word, hash_of, word_at};
+use crate::kernel::Lanes;
 
 /// The retweet marker, and what is left of a link that was cut short.
 const DROPPED: u32x4 =
@@ -50,37 +21,13 @@ const DROPPED: u32x4 =
 const SHORT_LAUGHTER: u32x4 =
     u32x4::from_array([hash_of(b"haha"), hash_of(b"hehe"), hash_of(b"hihi"), hash_of(b"ahah")]);
 
-/// What a word's look and place suggest that it is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Plain,
-    /// Capitalised at the start of the text, and followed by a plain word.
-    Opening,
-    /// Capitalised among plain words, as names and titles are.
-    Name,
-    /// All in capitals, or in a text that has no plain word.
-    Loud,
-    Quoted,
-    /// A small word between two names, as in a title.
-    Particle,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Word {
-    pub hash: u32,
-    /// The position of its first letter.
-    pub start: u16,
-    pub len: u16,
-    pub script: Script,
-    /// It starts with a capital and is not the first word.
-    pub capitalised: bool,
-}
-
 /// The words of one text.
 pub struct Words {
     text: Decoded,
     spare: Decoded,
     edges: Box<[u16; CAPACITY]>,
+    /// The positions of quotation marks.
+    quotes: Vec<u16>,
     words: Vec<Word>,
     length: usize,
     scripts: u8,
@@ -90,7 +37,6 @@ pub struct Words {
 /// What splitting has come across, for the rarer steps that may follow.
 #[derive(Clone, Copy, Default)]
 struct Found {
-    quote: bool,
     face_part: bool,
     laughter: bool,
 }
@@ -102,6 +48,7 @@ impl Default for Words {
             text,
             spare,
             edges: Box::new([0; _]),
+            quotes: Vec::new(),
             words,
             length: 0,
             scripts: 0,
@@ -125,61 +72,20 @@ impl Words {
         self.scripts
     }
 
-    pub fn has_quotes(&self) -> bool {
-        self.found.quote
+    /// The places in the list of the words between each pair of quotes, unless that is all of them.
+    pub fn quotations(&self) -> impl Iterator<Item = Range<usize>> {
+        let words_before = |at: u16| self.words.partition_point(|word| word.start < at);
+        let pairs =
+            self.quotes.as_chunks().0.iter().filter(|[opening, closing]| closing - opening > 1);
+        pairs
+            .map(move |&[opening, closing]| words_before(opening)..words_before(closing))
+            .filter(|quoted| quoted.len() < self.words.len())
     }
 
-    /// Sets `roles` to that of each word.
-    pub fn roles(&self, roles: &mut Vec<Role>) {
-        let is_capital = |at: usize| {
-            self.text.classes[at] & Letter::SCRIPT != 0
-                && self.text.classes[at] & Letter::CAPITAL != 0
-        };
-        let role =
-            |word: &Word| match [0, 1].map(|offset| is_capital(usize::from(word.start) + offset)) {
-                [false, _] => Role::Plain,
-                [true, false] => Role::Name,
-                [true, true] => Role::Loud,
-            };
-        roles.clear();
-        roles.extend(self.words.iter().map(role));
-        match roles[..] {
-            _ if !roles.contains(&Role::Plain) => roles.fill(Role::Loud),
-            [Role::Name, Role::Plain, ..] if self.words[0].script == self.words[1].script => {
-                roles[0] = Role::Opening
-            }
-            _ => {}
-        }
-        // The small words inside a title or a name belong to it.
-        let mut last_name = None;
-        for index in 0..roles.len() {
-            if roles[index] != Role::Name {
-                continue;
-            }
-            let is_small = |word: &Word| word.len <= 3 && word.script == Script::Latin;
-            if let Some(last) = last_name.replace(index)
-                && index - last <= 3
-                && self.words[last + 1..index].iter().all(is_small)
-            {
-                roles[last + 1..index].fill(Role::Particle);
-            }
-        }
-        if self.found.quote {
-            self.mark_quoted(roles);
-        }
-    }
-
-    /// Marks the words between pairs of quotes, unless that is all of them.
-    fn mark_quoted(&self, roles: &mut [Role]) {
-        let mut quotes =
-            (FIRST..self.text.end).filter(|&at| self.text.classes[at] == Separator::Quote as Class);
-        while let (Some(opening), Some(closing)) = (quotes.next(), quotes.next()) {
-            let [first, end] = [opening, closing]
-                .map(|at| self.words.partition_point(|word| usize::from(word.start) < at));
-            if end - first < roles.len() {
-                roles[first..end].fill(Role::Quoted);
-            }
-        }
+    #[inline(always)]
+    pub(super) fn has_capital_at(&self, position: u16) -> bool {
+        let class = self.text.classes[usize::from(position) % CAPACITY];
+        (class & Letter::SCRIPT != 0) & (class & Letter::CAPITAL != 0)
     }
 
     /// A word's letters in UTF-16.
@@ -208,6 +114,7 @@ impl Words {
     pub(super) fn clear(&mut self) {
         (self.text.end, self.length, self.scripts) = (FIRST, 0, 0);
         self.words.clear();
+        self.quotes.clear();
     }
 
     /// Adds a word as it is, if it is not empty and there is room.
@@ -229,14 +136,24 @@ impl Words {
     /// Takes the words of a text without noise. A word is a run of letters of one script; a
     /// letter repeated more than twice counts twice. Gives up, returning false, if the text
     /// must be normalised first.
-    pub(super) fn read(&mut self, text: &Padded, normalised: bool, drops_asides: bool) -> bool {
-        if !self.text.decode(text) && !normalised {
+    #[inline(always)]
+    pub(super) fn read(
+        &mut self,
+        lanes: impl Lanes,
+        text: &Padded,
+        normalised: bool,
+        drops_asides: bool,
+    ) -> bool {
+        if !self.text.decode(lanes, text) && !normalised {
             return false;
         }
-        if !self.split() {
+        // A loop, so that `split` is inlined once. It never gives up on a regular text.
+        for _ in 0..2 {
+            if self.split(lanes) {
+                break;
+            }
             regularise(&self.text, &mut self.spare, drops_asides);
             std::mem::swap(&mut self.text, &mut self.spare);
-            self.split();
         }
         if drops_asides && self.found.face_part {
             self.drop_faces();
@@ -284,15 +201,25 @@ impl Words {
 
     /// Finds the words 64 characters at a time. Gives up, returning false, at a letter that is
     /// the third of its kind or follows one of another script.
-    fn split(&mut self) -> bool {
-        let Words { text, words, .. } = self;
+    #[inline(always)]
+    fn split(&mut self, lanes: impl Lanes) -> bool {
+        let Words { text, words, quotes, .. } = self;
+        quotes.clear();
         // Alternately where a word starts and where it ends.
         let (edges, mut count) = (&mut *self.edges, 0);
-        let (mut quotes, mut face_parts, mut rhythm, mut rhythm_before) = (0, 0, 0, 0);
-        for block in (FIRST..text.end).step_by(64) {
-            let used = u64::MAX >> (64 - (text.end - block).min(64));
-            let Survey { letters, irregular, alternating, quote, face_part } = survey(text, block);
-            (quotes, face_parts) = (quotes | quote & used, face_parts | face_part & used);
+        let mut face_parts = 0;
+        let mut rhythm = 0;
+        let mut rhythm_before = 0;
+        for block in (FIRST..text.end).step_by(BLOCK) {
+            let used = u64::MAX >> (BLOCK - (text.end - block).min(BLOCK));
+            let Survey { letters, irregular, alternating, quote, face_part } =
+                survey(lanes, text, block);
+            face_parts |= face_part & used;
+            let mut marks = quote & used;
+            while marks != 0 {
+                quotes.push((block + marks.trailing_zeros() as usize) as u16);
+                marks &= marks - 1;
+            }
             let earlier = |by: u32| alternating << by | rhythm_before >> (64 - by);
             rhythm |= alternating & earlier(1) & earlier(2) & used;
             rhythm_before = alternating;
@@ -306,23 +233,23 @@ impl Words {
                 count += 1;
             }
         }
-        let (mut length, mut scripts, mut any_dropped) = (0, 0, u32x4::splat(0));
+        let mut length = 0;
+        let mut scripts = 0;
+        let mut any_dropped = u32x4::splat(0);
         let mut any_laughter = u32x4::splat(0);
         words.clear();
-        words.extend(edges[..count].as_chunks().0.iter().map(|&[start, end]| {
+        words.reserve(count / 2);
+        for &[start, end] in edges[..count].as_chunks().0 {
             let (start, end) = (usize::from(start), usize::from(end));
             let word = word_at(text, start, end, text.classes[start % CAPACITY]);
             length += end - start + 1;
             scripts |= word.script.bit();
             any_dropped |= DROPPED.simd_eq(u32x4::splat(word.hash));
             any_laughter |= SHORT_LAUGHTER.simd_eq(u32x4::splat(word.hash));
-            word
-        }));
-        self.found = Found {
-            quote: quotes != 0,
-            face_part: face_parts != 0,
-            laughter: rhythm != 0 || any_laughter.any(),
-        };
+            words.push(word);
+        }
+        self.found =
+            Found { face_part: face_parts != 0, laughter: rhythm != 0 || any_laughter.any() };
         (self.length, self.scripts) = (length, scripts);
         if any_dropped.any() {
             self.drop_words(|_, word| DROPPED.as_array().contains(&word.hash));
@@ -345,94 +272,5 @@ impl Words {
             }
             !dropped
         });
-    }
-}
-
-/// A bit for each of 64 characters.
-#[derive(Default)]
-struct Survey {
-    letters: u64,
-    /// Letters that are the third of their kind, or follow one of another script.
-    irregular: u64,
-    /// Letters that are the same as the last but one.
-    alternating: u64,
-    quote: u64,
-    face_part: u64,
-}
-
-#[inline(always)]
-fn survey(text: &Decoded, block: usize) -> Survey {
-    let from = (block - FIRST) % CAPACITY;
-    let (units, classes) = (&text.units[from..][..64 + FIRST], &text.classes[from..][..64 + FIRST]);
-    let classes = |at: usize| bytemuck::pod_read_unaligned::<u8x16>(&classes[at..at + 16]);
-    let scripts = |at: usize| classes(at) & u8x16::splat(Letter::SCRIPT);
-    let same = |at: usize, distance: usize| {
-        let half =
-            |at: usize| eight(units, at + FIRST).simd_eq(eight(units, at + FIRST - distance));
-        i8x16::from_i16x16_saturate(bytemuck::cast([half(at), half(at + 8)])).to_bitmask()
-    };
-    let mut survey = Survey::default();
-    for at in [0, 16, 32, 48] {
-        let placed = |bits: u32| u64::from(bits as u16) << at;
-        let (before, script) = (scripts(at + 1), scripts(at + 2));
-        let same_or_first = script.simd_eq(before) | equal(before, 0);
-        survey.letters |= placed(!equal(script, 0).to_bitmask());
-        survey.irregular |= placed(!same_or_first.to_bitmask() | (same(at, 1) & same(at, 2)));
-        survey.alternating |= placed(same(at, 2));
-        survey.quote |= placed(equal(classes(at + 2), Separator::Quote as Class).to_bitmask());
-        survey.face_part |= placed(classes(at + 2).to_bitmask());
-    }
-    survey.irregular &= survey.letters;
-    survey.alternating &= survey.letters;
-    survey
-}
-
-/// Copies a text with a space at each change of script and no letter three times running.
-/// Without `keeps_separators`, no three spaces are left either.
-fn regularise(text: &Decoded, out: &mut Decoded, keeps_separators: bool) {
-    let mut end = FIRST;
-    for index in FIRST..text.end {
-        let (unit, class) = (text.units[index], text.classes[index]);
-        let (script, before) = (class & Letter::SCRIPT, text.classes[index - 1] & Letter::SCRIPT);
-        if (script ^ before).min(script).min(before) != 0 {
-            (out.units[end], out.classes[end]) = (SPACE, Separator::Bracket as Class);
-            end += 1;
-        }
-        if (unit ^ text.units[index - 1]) | (unit ^ text.units[index - 2]) != 0
-            || (keeps_separators && script == 0)
-        {
-            (out.units[end], out.classes[end]) = (unit, class);
-            end += 1;
-        }
-    }
-    out.end = end;
-}
-
-#[inline(always)]
-fn eight(units: &[u16], at: usize) -> u16x8 {
-    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&units[at..at + 8]))
-}
-
-#[inline(always)]
-fn word_at(text: &Decoded, start: usize, end: usize, first: Class) -> Word {
-    let mask = HASHED_LETTERS - (end - start).min(HASHED_LETTERS);
-    let half =
-        |at: usize| eight(&text.units[..], start % CAPACITY + at) & eight(&LETTER_MASK, mask + at);
-    let halves: [u64; 2] = bytemuck::cast(half(0) + half(8) * u16x8::splat(0x9e37));
-    // Puts the first of four numbers lowest, where it already is on nearly every machine.
-    let in_order = |half: u64| {
-        if cfg!(target_endian = "little") {
-            half
-        } else {
-            (half.rotate_left(16) & 0x0000_ffff_0000_ffff)
-                | (half.rotate_right(16) & 0xffff_0000_ffff_0000)
-        }
-    };
-    Word {
-        hash: mix(in_order(halves[0]), in_order(halves[1])),
-        start: start as u16,
-        len: (end - start) as u16,
-        script: Script::of(first),
-        capitalised: first & Letter::CAPITAL != 0,
     }
 }

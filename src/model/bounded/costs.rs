@@ -5,9 +5,8 @@ use bytemuck::Zeroable;
 use super::evidence::{Evidence, QUARTERS, ScoredWord};
 use super::say::asides_limit;
 use super::table::BoundedModel;
+use crate::kernel::{Lanes, Row};
 use crate::model::answer::EXCLUDED;
-use crate::model::kernel::Lanes;
-use crate::model::rows::Row;
 use crate::text::Script;
 
 /// A class that is this far behind pays a word's limit whatever its role. Cutting distances off

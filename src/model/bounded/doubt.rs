@@ -5,7 +5,7 @@
 
 use super::evidence::{Evidence, QUARTERS, ScoredWord};
 use super::table::{BoundedModel, STRIP};
-use crate::model::kernel::exp;
+use crate::kernel::exp;
 use crate::text::Script;
 
 /// The log-odds that a text's language is known, before it is read.

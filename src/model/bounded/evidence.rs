@@ -6,8 +6,7 @@ use bytemuck::Zeroable;
 
 use super::say::Say;
 use super::table::{BoundedModel, Group, STRIP};
-use crate::model::kernel::{Lanes, add_row, take_apart};
-use crate::model::rows::Row;
+use crate::kernel::{Lanes, Row, add_row, take_apart};
 use crate::text::{Features, Role, WORD_FEATURE_COUNT, Word, Words};
 
 /// Scores and costs are counted in this many parts of a nat, so that they stay integers.
@@ -144,7 +143,13 @@ fn add_packed<V: Lanes>(
     }
 }
 
-fn add_floats(group: &Group, features: &Features, positions: Range<usize>, whole: u32, scores: &mut [Row]) {
+fn add_floats(
+    group: &Group,
+    features: &Features,
+    positions: Range<usize>,
+    whole: u32,
+    scores: &mut [Row],
+) {
     let mut buckets = vec![whole; WORD_FEATURE_COUNT];
     features.each_at(positions, |bucket| buckets.push(bucket));
     for lane in 0..group.classes.len() {

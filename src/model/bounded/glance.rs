@@ -6,10 +6,9 @@
 use bytemuck::Zeroable;
 
 use super::table::{BlockRows, BoundedModel, STRIP};
+use crate::kernel::{Lanes, Row, add_row, take_apart};
 use crate::model::answer::EXCLUDED;
-use crate::model::kernel::{Lanes, add_row, take_apart};
-use crate::model::rows::Row;
-use crate::text::{Role, Script, Word, Words};
+use crate::text::{Script, Words};
 
 /// In full, a word counts about this many times its weight as a whole.
 const WORD_FACTOR: u16 = 3;
@@ -20,6 +19,8 @@ const LENDER_LEAD_PER_WORD: u16 = 5;
 /// With less for each word, many are unknown to the leader, and so may be the language. For Latin
 /// letters, and for the others, which have fewer languages to be taken for.
 const LEAST_MEAN_SCORE: [u16; 2] = [12, 8];
+/// In another script, a text may have one word in Latin letters for so many that count.
+const WORDS_PER_STRAY: usize = 2;
 const MAX_WORDS: usize = 128;
 /// The best prior counts as this, and one that is lower by more as nothing.
 const PRIOR_RANGE: f32 = 1000.0;
@@ -31,10 +32,9 @@ pub struct Glance<'m> {
     /// The buckets of the words that count: no names, quotations or lone letters.
     buckets: [u32; MAX_WORDS],
     counted: usize,
-    /// The text's only script, and its weights; nothing if a glance cannot settle the text.
+    /// The text's main script, and its weights; nothing if a glance cannot settle the text.
     script: Option<(Script, BlockRows<'m>)>,
     all_words: u16,
-    roles: Vec<Role>,
 }
 
 impl<'m> Glance<'m> {
@@ -45,38 +45,33 @@ impl<'m> Glance<'m> {
         for (lane, prior) in priors.iter().enumerate() {
             rows[lane / STRIP].0[lane % STRIP] = (prior - best + PRIOR_RANGE) as u16;
         }
-        Glance {
-            model,
-            priors: rows,
-            buckets: [0; _],
-            counted: 0,
-            script: None,
-            all_words: 0,
-            roles: Vec::new(),
-        }
+        Glance { model, priors: rows, buckets: [0; _], counted: 0, script: None, all_words: 0 }
     }
 
     /// Takes up a text, and starts to fetch the rows of its words.
     #[inline(always)]
     pub fn prepare<V: Lanes>(&mut self, zero: V, words: &Words) {
-        self.script = self.only_script(words);
+        self.script = self.main_script(words);
         let Some((script, block)) = self.script else { return };
         let shortest = if script == Script::Latin { 2 } else { 1 };
-        let (layout, mut counted) = (self.model.layout, 0);
-        // Whether a word counts is hard to foresee, so it is kept or overwritten without a branch.
-        let mut offer = |word: &Word, is_quoted: bool| {
+        let layout = self.model.layout;
+        let mut counted = 0;
+        let mut strays = 0;
+        let mut quoted = 0u128;
+        for places in words.quotations() {
+            quoted |= (1 << places.end) - (1 << places.start);
+        }
+        for word in words.list() {
+            // Whether a word counts is hard to foresee, so it is kept or overwritten without a branch.
             self.buckets[counted % MAX_WORDS] = layout.word_bucket(word);
-            counted += usize::from(!word.capitalised & !is_quoted & (word.len >= shortest));
-        };
-        if words.has_quotes() {
-            words.roles(&mut self.roles);
-            for (word, &role) in words.list().iter().zip(&self.roles) {
-                offer(word, role == Role::Quoted);
-            }
-        } else {
-            for word in words.list() {
-                offer(word, false);
-            }
+            let is_plain = !word.capitalised & (quoted & 1 == 0) & (word.len >= shortest);
+            counted += usize::from(is_plain & (word.script == script));
+            strays += usize::from(word.script != script);
+            quoted >>= 1;
+        }
+        if counted < 2 + WORDS_PER_STRAY * strays {
+            self.script = None;
+            return;
         }
         self.counted = counted;
         self.all_words = words.list().len() as u16;
@@ -86,11 +81,12 @@ impl<'m> Glance<'m> {
     }
 
     #[inline(always)]
-    fn only_script(&self, words: &Words) -> Option<(Script, BlockRows<'m>)> {
-        let script = words.list().first()?.script;
+    fn main_script(&self, words: &Words) -> Option<(Script, BlockRows<'m>)> {
+        let others = words.scripts() & !Script::Latin.bit();
+        let script = if others == 0 { Script::Latin } else { Script::only_one_in(others)? };
         let [block] = &self.model.group_of(script).blocks[..] else { return None };
-        let is_plain =
-            words.scripts() == script.bit() && !script.is_dense() && words.list().len() < MAX_WORDS;
+        let has_words = !matches!(script, Script::Han | Script::Unspaced);
+        let is_plain = has_words && words.list().len() < MAX_WORDS;
         (is_plain && self.model.spec.usual_fit > 0.0).then_some((script, block.rows()))
     }
 
@@ -132,6 +128,6 @@ impl<'m> Glance<'m> {
         let of_leader = |rows: &[Row]| rows[lane / STRIP].0[lane % STRIP];
         let earned = best - of_leader(&self.priors) - of_leader(&model.bonuses) * counted;
         let least = LEAST_MEAN_SCORE[usize::from(script != Script::Latin)] * counted;
-        (of_leader(&self.priors) > 0 && counted > 1 && earned >= least).then_some(lane)
+        (of_leader(&self.priors) > 0 && earned >= least).then_some(lane)
     }
 }

@@ -10,11 +10,13 @@ use super::doubt;
 use super::evidence::Evidence;
 use super::glance::Glance;
 use super::table::{BoundedModel, STRIP};
+use crate::kernel::{Kernel, Lanes, Row, Work, exp, rank};
 use crate::model::answer::{Candidate, EXCLUDED, NO_ANSWER, Policy, Prediction};
-use crate::model::kernel::{Kernel, Lanes, Work, exp, rank};
 use crate::text::{Cleaner, Rules, Words};
 
 const STAGES: usize = 3;
+/// So many cache lines of the next text are asked for.
+const FETCHED_LINES: usize = 4;
 
 pub struct Scorer<'m> {
     model: &'m BoundedModel,
@@ -46,9 +48,9 @@ enum Progress {
 }
 
 /// One of a scorer's steps, to be run with vector instructions.
-enum Step {
-    /// Takes each text one stage further.
-    Advance,
+enum Step<'t> {
+    /// Takes each text one stage further, and starts to fetch the one that comes next.
+    Advance { upcoming: &'t str },
     /// Takes the newest text through all stages.
     Finish,
     /// Weighs the newest text in full, whatever a glance says.
@@ -57,7 +59,7 @@ enum Step {
     WeighWord(usize),
 }
 
-impl<'m> Work for (&mut Scorer<'m>, Step) {
+impl<'m> Work for (&mut Scorer<'m>, Step<'_>) {
     type Output = Option<Prediction<'m>>;
 
     #[inline(always)]
@@ -65,7 +67,17 @@ impl<'m> Work for (&mut Scorer<'m>, Step) {
         let (scorer, step) = self;
         let model = scorer.model;
         let places = match step {
-            Step::Advance => [2, 1, 0],
+            Step::Advance { upcoming } => {
+                let bytes = upcoming.as_bytes();
+                for line in 0..FETCHED_LINES {
+                    if let Some(byte) =
+                        bytes.get((line * size_of::<Row>()).min(bytes.len().wrapping_sub(1)))
+                    {
+                        zero.prefetch(byte);
+                    }
+                }
+                [2, 1, 0]
+            }
             Step::Finish => [0; STAGES],
             Step::Weigh => {
                 let Text { cleaner, evidence, .. } = &mut *scorer.texts[0];
@@ -96,9 +108,14 @@ impl<'m> Scorer<'m> {
             priors[model.lane_of(index)] = policy.prior_of(&class.label, *own, class.even_prior);
         }
         let text = |_| {
-            let cleaner = Cleaner::new(Rules::Words2, &policy.extra_patterns);
+            let cleaner = Cleaner::with_kernel(Rules::Words2, &policy.extra_patterns, kernel);
             let glance = Glance::new(model, &priors);
-Box::new(Text { cleaner, glance, evidence: Evidence::default(), progress: Progress::Done })
+            Box::new(Text {
+                cleaner,
+                glance,
+                evidence: Evidence::default(),
+                progress: Progress::Done,
+            })
         };
         Scorer {
             model,
@@ -133,13 +150,15 @@ Box::new(Text { cleaner, glance, evidence: Evidence::default(), progress: Progre
         for text in &mut self.texts {
             text.progress = Progress::Done;
         }
-        for text in texts.map(Some).chain([None; STAGES - 1]) {
+        let mut texts = texts.map(Some).chain([None; STAGES - 1]).peekable();
+        while let Some(text) = texts.next() {
             self.texts.swap(1, 2);
             self.texts.swap(0, 1);
             if let Some(text) = text {
                 self.take_up(text);
             }
-            if let Some(found) = self.take(Step::Advance) {
+            let upcoming = texts.peek().copied().flatten().unwrap_or_default();
+            if let Some(found) = self.take(Step::Advance { upcoming }) {
                 answer(found);
             }
         }
@@ -182,13 +201,15 @@ Box::new(Text { cleaner, glance, evidence: Evidence::default(), progress: Progre
                 glance.prepare(zero, cleaner.words());
                 *progress = Progress::AwaitsGlance;
             }
-            Progress::AwaitsGlance => match glance.leader(zero).and_then(|lane| self.model.class_in(lane)) {
-                Some(class) => *progress = Progress::Settled(class),
-                None => {
-                    evidence.prepare(zero, self.model, cleaner.words());
-                    *progress = Progress::AwaitsWeighing;
+            Progress::AwaitsGlance => {
+                match glance.leader(zero).and_then(|lane| self.model.class_in(lane)) {
+                    Some(class) => *progress = Progress::Settled(class),
+                    None => {
+                        evidence.prepare(zero, self.model, cleaner.words());
+                        *progress = Progress::AwaitsWeighing;
+                    }
                 }
-            },
+            }
             Progress::Settled(class) => return Some(self.answer(class, 1.0)),
             Progress::AwaitsWeighing => return Some(self.decide(zero, place)),
         }

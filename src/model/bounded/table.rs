@@ -9,9 +9,9 @@ use bytemuck::Zeroable;
 
 use super::layout::Layout;
 use super::spec::Spec;
+use crate::kernel::{Lanes, Row};
 use crate::model::error::Error;
-use crate::model::kernel::Lanes;
-use crate::model::rows::{Column, Cursor, LANES, Row, Table, Wanted};
+use crate::model::rows::{Column, Cursor, LANES, Table, Wanted};
 use crate::text::Script;
 
 pub const STRIP: usize = 32;
@@ -71,7 +71,8 @@ impl Block {
             for (lane, cursor) in cursors.iter_mut().enumerate() {
                 if is_narrow {
                     cursor.unpack(range, |bucket, weight| {
-                        rows[bucket / 2].set_weight(lane + bucket % 2 * LANES / 2, weight)
+                        let in_its_half = u16::from(weight) << (bucket % 2 * 8);
+                        rows[bucket / 2].0[lane % STRIP] |= in_its_half << (4 * (lane / STRIP));
                     });
                 } else {
                     cursor.unpack(range, |bucket, weight| rows[bucket].set_weight(lane, weight));

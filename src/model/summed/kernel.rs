@@ -3,8 +3,8 @@
 use super::packed::Block;
 use super::sketch::{Glimpse, Sketch};
 use super::spec::{FULL_WEIGHT, word_weight};
-use crate::model::kernel::{Lanes, add_row, take_apart};
-use crate::model::rows::{LANES, MAX_WEIGHT, Row};
+use crate::kernel::{Lanes, Row, add_row, take_apart};
+use crate::model::rows::{LANES, MAX_WEIGHT};
 use crate::text::{FeatureSpace, Features, WORD_FEATURE_COUNT, Word, Words};
 
 /// Longer words are added in pieces, so that 16-bit sums cannot overflow.

@@ -3,8 +3,9 @@
 use bytemuck::Zeroable;
 
 use super::spec::Spec;
+use crate::kernel::Row;
 use crate::model::error::Error;
-use crate::model::rows::{Column, Cursor, LANES, Row, Table, Wanted};
+use crate::model::rows::{Column, Cursor, LANES, Table, Wanted};
 
 /// Lane 0 of every block repeats the first class, which each needs for loan words.
 pub const CLASSES_PER_BLOCK: usize = LANES - 1;

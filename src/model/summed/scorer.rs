@@ -5,8 +5,8 @@ use super::packed::CLASSES_PER_BLOCK;
 use super::sketch::{Glimpse, Sketch};
 use super::spec::{FULL_WEIGHT, word_weight};
 use super::weights::{SummedModel, Weights};
+use crate::kernel::{Kernel, Lanes, Work, rank};
 use crate::model::answer::{Candidate, EXCLUDED, NO_ANSWER, Policy, Prediction, Prior};
-use crate::model::kernel::{Kernel, Lanes, Work, rank};
 use crate::model::rows::LANES;
 use crate::text::{Cleaner, Features, Kind, Script, Word, Words};
 
@@ -64,7 +64,7 @@ impl<'m> Work for (&mut Scorer<'m>, Step) {
 impl<'m> Scorer<'m> {
     pub fn new(model: &'m SummedModel, policy: &Policy, kernel: Kernel) -> Self {
         let slot = || {
-            let cleaner = Cleaner::new(model.spec.rules(), &policy.extra_patterns);
+            let cleaner = Cleaner::with_kernel(model.spec.rules(), &policy.extra_patterns, kernel);
             Box::new(Slot { cleaner, glimpse: Glimpse::default() })
         };
         let (width, sketch) = match &model.weights {

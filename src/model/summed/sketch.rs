@@ -5,8 +5,9 @@ use bytemuck::Zeroable;
 
 use super::packed::Block;
 use super::spec::Spec;
+use crate::kernel::Row;
 use crate::model::error::Error;
-use crate::model::rows::{Row, Table, Wanted};
+use crate::model::rows::{Table, Wanted};
 use crate::text::{FeatureSpace, Features, Words};
 
 const BUCKET_BITS: u8 = 16;

@@ -4,8 +4,9 @@ use super::exact::ExactWeights;
 use super::packed::{Block, CLASSES_PER_BLOCK};
 use super::sketch::Sketch;
 use super::spec::Spec;
+use crate::kernel::Row;
 use crate::model::error::Error;
-use crate::model::rows::{Column, Row, Wanted};
+use crate::model::rows::{Column, Wanted};
 
 const MAX_TABLE_BYTES: usize = 256 << 20;
 

@@ -8,7 +8,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use rayon::prelude::*;
 
-use crate::model::kernel::{Kernel, exp};
+use crate::kernel::{Kernel, exp};
 use crate::model::{Error, Model, Policy, Prior, UNDETERMINED, bounded};
 use crate::text::{MAX_TEXT_BYTES, cut};
 

@@ -1,4 +1,4 @@
-//! Runs scoring code with the widest vector instructions that the processor has. Every path gives
+//! Runs cleaning and scoring code with the widest vector instructions that the processor has. Every path gives
 //! the same integers.
 //!
 //! This is the only place with `unsafe`. It is needed to call instructions that are detected at
@@ -12,7 +12,7 @@ mod softmax;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-pub use lanes::{Lanes, Work, add_row, take_apart};
+pub use lanes::{Lanes, Row, Work, add_row, take_apart};
 pub use softmax::{exp, rank};
 
 /// One set of vector instructions, known to be present.

@@ -2,8 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::lanes::{Lanes, Work, elementwise, pairwise};
-use crate::model::rows::Row;
+use super::lanes::{Lanes, Row, Work, elementwise, pairwise};
 
 /// A test for some features, and a function that compiles work with them.
 macro_rules! instructions {
@@ -29,14 +28,15 @@ instructions!(
     "avx512vl",
     "bmi1",
     "bmi2",
+    "lzcnt",
     "popcnt"
 );
-instructions!(has_avx2, with_avx2, Avx2, "avx2", "bmi1", "bmi2", "popcnt");
+instructions!(has_avx2, with_avx2, Avx2, "avx2", "bmi1", "bmi2", "lzcnt", "popcnt");
 
 #[inline(always)]
-fn prefetch(row: &Row) {
+fn prefetch<T>(place: &T) {
     // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
-    unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(row).cast()) }
+    unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(place).cast()) }
 }
 
 #[derive(Clone, Copy)]
@@ -60,14 +60,20 @@ impl Lanes for Avx512 {
     );
 
     #[inline(always)]
-    fn prefetch(self, row: &Row) {
-        prefetch(row);
+    fn prefetch<T>(self, place: &T) {
+        prefetch(place);
     }
 
     #[inline(always)]
     fn exceeds(self, other: Self) -> u32 {
         // SAFETY: `self` exists, so the instructions do.
         unsafe { _mm512_cmpgt_epu16_mask(self.0[0], other.0[0]) }
+    }
+
+    #[inline(always)]
+    fn top_bits(self, bytes: [u8; 64]) -> u64 {
+        // SAFETY: `self` exists, so the instructions do.
+        unsafe { _mm512_movepi8_mask(bytemuck::cast(bytes)) }
     }
 }
 
@@ -105,7 +111,15 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn prefetch(self, row: &Row) {
-        prefetch(row);
+    fn top_bits(self, bytes: [u8; 64]) -> u64 {
+        let [low, high]: [__m256i; 2] = bytemuck::cast(bytes);
+        // SAFETY: `self` exists, so the instructions do.
+        let [low, high] = unsafe { [_mm256_movemask_epi8(low), _mm256_movemask_epi8(high)] };
+        u64::from(low as u32) | u64::from(high as u32) << 32
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, place: &T) {
+        prefetch(place);
     }
 }

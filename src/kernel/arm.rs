@@ -2,8 +2,7 @@
 
 use std::arch::aarch64::*;
 
-use super::lanes::{Lanes, elementwise, pairwise};
-use crate::model::rows::Row;
+use super::lanes::{Lanes, Row, elementwise, pairwise};
 
 #[derive(Clone, Copy)]
 pub struct Neon([uint16x8_t; 4]);
@@ -22,12 +21,12 @@ impl Lanes for Neon {
     );
 
     #[inline(always)]
-    fn prefetch(self, row: &Row) {
+    fn prefetch<T>(self, place: &T) {
         // SAFETY: a prefetch changes nothing and cannot fault. Its intrinsic is not stable yet.
         unsafe {
             std::arch::asm!(
-                "prfm pldl1keep, [{row}]",
-                row = in(reg) std::ptr::from_ref(row),
+                "prfm pldl1keep, [{place}]",
+                place = in(reg) std::ptr::from_ref(place),
                 options(nostack, readonly, preserves_flags),
             );
         }

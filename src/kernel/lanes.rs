@@ -1,6 +1,20 @@
 //! The vector operations that the kernel is written in, and their portable form.
 
-use crate::model::rows::Row;
+use bytemuck::{Pod, Zeroable};
+
+/// A cache line. Where it holds 128 weights, lane `l` is the four bits at `4 * (l / 32)` of
+/// element `l % 32`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Row(pub [u16; 32]);
+
+impl Row {
+    /// For a lane that is still zero.
+    #[inline(always)]
+    pub fn set_weight(&mut self, lane: usize, weight: u8) {
+        self.0[lane % 32] |= u16::from(weight) << (4 * (lane / 32));
+    }
+}
 
 /// Thirty-two wrapping 16-bit numbers. Holding a value proves that the processor has the
 /// instructions for it, which is why all methods take one.
@@ -11,7 +25,7 @@ pub trait Lanes: Copy {
     fn splat(self, value: u16) -> Self;
     fn load(self, row: &Row) -> Self;
     fn store(self) -> Row;
-    fn prefetch(self, _row: &Row) {}
+    fn prefetch<T>(self, _place: &T) {}
     fn broadcast_first(self) -> Self;
     fn shift_left_4(self) -> Self;
     fn shift_right_4(self) -> Self;
@@ -27,6 +41,27 @@ pub trait Lanes: Copy {
     #[inline(always)]
     fn greatest(self) -> u16 {
         self.store().0.into_iter().fold(0, u16::max)
+    }
+
+    /// The highest bit of each of the 64 bytes.
+    #[inline(always)]
+    fn top_bits(self, bytes: [u8; 64]) -> u64 {
+        let of_eight = |eight: &[u8; 8]| {
+            let tops = u64::from_le_bytes(*eight) & 0x8080_8080_8080_8080;
+            (tops.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u8
+        };
+        u64::from_le_bytes(std::array::from_fn(|index| of_eight(&bytes.as_chunks().0[index])))
+    }
+
+    /// A bit for each index below 64 for which `test` holds. A `test` without branches becomes a
+    /// few vector instructions.
+    #[inline(always)]
+    fn bits(self, test: impl Fn(usize) -> bool) -> u64 {
+        let mut bytes = [0; 64];
+        for (index, byte) in bytes.iter_mut().enumerate() {
+            *byte = if test(index) { u8::MAX } else { 0 };
+        }
+        self.top_bits(bytes)
     }
 
     /// A bit for each lane that is greater than that of `other`.
