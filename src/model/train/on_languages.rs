@@ -50,7 +50,7 @@ impl<'a> LanguageMaterial<'a> {
             let rows = examples.len() as f32;
             class.prior = match (&sample.fitted_priors, *inherited) {
                 (Some(fitted), Some(index)) => fitted[index],
-                _ => prior::learned(inherited.map(|_| class.prior), rows, all_rows),
+                _ => prior::learned(inherited.map(|_| &*class), rows, all_rows),
             };
             // A majority learns names and slang that the others have no chance to. That must not
             // make the likeliest language the answer to every short text.

@@ -9,6 +9,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use rayon::prelude::*;
 
 use crate::kernel::{Kernel, exp};
+use crate::model::bounded::spec::Class;
 use crate::model::{Error, Model, Policy, Prior, UNDETERMINED, bounded};
 use crate::text::{MAX_TEXT_BYTES, cut};
 
@@ -16,11 +17,9 @@ use crate::text::{MAX_TEXT_BYTES, cut};
 /// the logarithm of its share.
 const STRENGTH: f32 = 4.8;
 /// The prior of a class that has every row.
-const HIGHEST: f32 = 7.0 * STRENGTH;
+const HIGHEST: f32 = 30.0;
 /// A table of this many rows is believed halfway.
 const HALF_SAY_ROWS: f32 = 1000.0;
-/// Tomorrow's rows may differ, so the base's prior always keeps some say.
-const MAX_TABLE_SAY: f32 = 0.8;
 
 /// Fewer say too little about a table.
 const MIN_TEXTS: usize = 100;
@@ -34,13 +33,12 @@ pub fn cautious_share(rows: f32, all_rows: f32) -> f32 {
     rows / (all_rows + HALF_SAY_ROWS)
 }
 
-/// The prior of a class that has `rows` of a table's rows, given the one that it has in the base.
-pub fn learned(inherited: Option<f32>, rows: f32, all_rows: f32) -> f32 {
-    let table_say = MAX_TABLE_SAY * cautious_share(all_rows, all_rows);
-    let inherited_share = inherited.map_or(0.0, |prior| ((prior - HIGHEST) / STRENGTH).exp());
-    let share =
-        MAX_TABLE_SAY * cautious_share(rows, all_rows) + (1.0 - table_say) * inherited_share;
-    HIGHEST + STRENGTH * share.max(f32::MIN_POSITIVE).ln()
+/// The prior of a class that has `rows` of a table's rows, given the base's class if it has one.
+/// A table only ever raises it, since tomorrow's rows may be in any language.
+pub fn learned(inherited: Option<&Class>, rows: f32, all_rows: f32) -> f32 {
+    let of_share = HIGHEST + STRENGTH * cautious_share(rows, all_rows).max(f32::MIN_POSITIVE).ln();
+    // The even prior says nothing of how common a class is, and so holds in any table.
+    inherited.map_or(of_share, |class| class.prior.max(of_share + class.even_prior))
 }
 
 /// An even, repeatable sample of a table's distinct texts, short ones too.
@@ -80,7 +78,7 @@ impl Survey {
         for _ in 0..ROUNDS {
             let rows = expected_rows(&texts, &priors);
             for ((prior, class), rows) in priors.iter_mut().zip(classes).zip(rows) {
-                *prior = learned(Some(class.prior), rows, texts.len() as f32);
+                *prior = learned(Some(class), rows, texts.len() as f32);
             }
         }
         Ok(Some(priors))
