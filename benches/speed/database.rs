@@ -91,7 +91,7 @@ pub fn learn(tweets: &[Tweet]) {
     for rows in [LEARN_TSV_ROWS, 250_000, 1_000_000] {
         let db = loaded(&tweets[..LEARN_TSV_ROWS.min(tweets.len())], rows, true);
         let (time, peak) = measure(&db, &SIX_SETTINGS);
-        println!("{rows} rows, 6 settings x 2 folds: {time:.1} s, {peak:.0} MB");
+        println!("{rows} rows, 8 settings x 2 folds: {time:.1} s, {peak:.0} MB");
     }
 }
 
