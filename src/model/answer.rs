@@ -64,6 +64,6 @@ impl Policy {
 pub struct Candidate<'m> {
     pub class: usize,
     pub label: &'m str,
-    /// Its score less that of the answer, in nats.
-    pub gap: f32,
+    /// In nats. Only the differences between scores mean anything.
+    pub score: f32,
 }

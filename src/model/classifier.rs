@@ -88,7 +88,7 @@ impl<'m> Classifier<'m> {
         let calibration = self.model.calibration();
         let sharpness = calibration.sharpness(self.words().length());
         let ranking = self.ranking(answer);
-        let odds = |candidate: &Candidate| kernel::exp(candidate.gap.min(0.0) * sharpness);
+        let odds = |candidate: &Candidate| kernel::exp(candidate.score.min(0.0) * sharpness);
         let all_odds: f32 = ranking.iter().map(odds).sum();
         let runner_up = |candidate: &Candidate<'m>| {
             let chance = (odds(candidate) / all_odds).min(1.0 - answer.confidence);
@@ -129,7 +129,7 @@ impl<'m> Classifier<'m> {
                 .iter()
                 .skip(1)
                 .take(12)
-                .map(|candidate| candidate.gap)
+                .map(|candidate| candidate.score)
                 .collect(),
             correct: answer.label == label,
         })
@@ -141,17 +141,17 @@ impl<'m> Classifier<'m> {
     }
 
     /// For the text classified last: `answer`, then the other allowed labels from best to worst.
-    /// Empty for `und`.
+    /// Scores count from the answer's. Empty for `und`.
     fn ranking(&mut self, answer: Prediction<'_>) -> Vec<Candidate<'m>> {
         let mut ranking = either!(&mut self.scorer, scorer => scorer.candidates());
         let is_answer = |candidate: &Candidate| candidate.label == answer.label;
-        ranking.sort_by(|a, b| is_answer(b).cmp(&is_answer(a)).then(b.gap.total_cmp(&a.gap)));
+        ranking.sort_by(|a, b| is_answer(b).cmp(&is_answer(a)).then(b.score.total_cmp(&a.score)));
         let Some(first) = ranking.first().copied().filter(is_answer) else { return Vec::new() };
         // A language that is written in several scripts has a class for each.
         let mut seen = std::collections::HashSet::new();
         ranking.retain(|candidate| seen.insert(candidate.label));
         for candidate in &mut ranking {
-            candidate.gap -= first.gap;
+            candidate.score -= first.score;
         }
         ranking
     }

@@ -96,8 +96,9 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
 /// What to tell the user if a stored model is built on an earlier edition of the bundled one.
 fn older_base(model: &Version) -> Option<String> {
     let parameters = &model.parameters;
+    let is_older = |edition: u64| edition < u64::from(BUNDLED_EDITION);
     let is_built = match parameters.get("bundled_edition") {
-        Some(edition) if edition.as_u64()? < u64::from(BUNDLED_EDITION) => "is built",
+        Some(edition) if edition.as_u64().is_some_and(is_older) => "is built",
         // The first release noted no edition, and of an imported model not even its base.
         None if parameters["on_bundled"] == true => "is built",
         None if parameters["kind"] == "language" && parameters["on_bundled"].is_null() => {
@@ -106,7 +107,7 @@ fn older_base(model: &Version) -> Option<String> {
         _ => return None,
     };
     Some(format!(
-        "model version {} {is_built} on an older bundled model; run `predictd learn`, and then `predictd predict --redo`",
+        "model version {} {is_built} on an older bundled model; run `predictd learn` (with --force, if it scores about the same), and then `predictd predict --redo`",
         model.version
     ))
 }

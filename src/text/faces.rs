@@ -26,14 +26,17 @@ impl Neighbour {
     }
 }
 
+/// It takes more to doubt these letters.
+pub(super) fn is_often_a_word(unit: &u16) -> bool {
+    const WHISKERS: u16 = '彡' as u16;
+    matches!(unit, 0..=0xff | 0x3400..=0x9fff | 0xac00..=0xd7a3) && *unit != WHISKERS
+}
+
 /// `before` and `after` are the classes of the two characters on each side, the nearer first.
 pub(super) fn is_part_of_face(letters: &[u16], before: [Class; 2], after: [Class; 2]) -> bool {
     let sides = [Neighbour::new(before[0], before[1]), Neighbour::new(after[0], after[1])];
     let (weaker, stronger) = (sides[0].min(sides[1]), sides[0].max(sides[1]));
-    // These are often a whole word, so it takes more to doubt them.
-    let stands_for_a_word =
-        |unit: &u16| matches!(unit, 0..=0x7f | 0x3400..=0x9fff | 0xac00..=0xd7a3);
-    match (letters.len(), letters.iter().any(stands_for_a_word)) {
+    match (letters.len(), letters.iter().any(is_often_a_word)) {
         (1, false) => stronger >= Neighbour::Bracket || weaker >= Neighbour::Apart,
         (1, true) => weaker >= Neighbour::Bracket,
         (2, false) => weaker >= Neighbour::Bracket && stronger == Neighbour::Ornament,

@@ -28,7 +28,8 @@ pub(super) fn tag(text: &[u8], start: usize, only_bare: bool) -> Option<Range<us
     let is_named = name.first().is_some_and(u8::is_ascii_alphabetic);
     let is_bare = is_named && matches!(after_name.trim_ascii_start(), b"" | b"/");
     if only_bare {
-        return is_bare.then_some(start..end);
+        let is_a_word = matches!(name, [b'A'..=b'Z', b'a'..=b'z', ..]);
+        return (is_bare && !is_a_word).then_some(start..end);
     }
     let has_attributes = after_name.first().is_some_and(u8::is_ascii_whitespace)
         && memchr(b'=', after_name).is_some();
@@ -36,11 +37,10 @@ pub(super) fn tag(text: &[u8], start: usize, only_bare: bool) -> Option<Range<us
         || (is_named && has_attributes)
         || inside.starts_with(b"!")
         || inside.starts_with(b"Emoji:");
-    let element = CODE_ELEMENTS
-        .iter()
-        .find(|element| element.as_bytes() == name && named.len() == inside.len());
+    let opens_code = named.len() == inside.len()
+        && CODE_ELEMENTS.iter().any(|element| element.as_bytes().eq_ignore_ascii_case(name));
     let content =
-        element.and_then(|element| memmem::find(&text[end..], format!("</{element}>").as_bytes()));
+        opens_code.then(|| memmem::find(&text[end..], &[b"</", name, b">"].concat())).flatten();
     is_tag.then_some(start..end + content.unwrap_or(0))
 }
 

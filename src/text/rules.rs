@@ -194,6 +194,10 @@ fn faces_markup_code_and_laughter_go_unless_nothing_else_is_left() {
         ("bwahahahaha no way haha", "no way"),
         ("jajajajajaja no", "jaja no"),
         ("hahahahaha", "haha"),
+        ("（笑）", "笑"),
+        ("<Hola>", "hola"),
+        ("(é isso) <PRE>make all</PRE>", "é isso"),
+        ("why (ノಠ益ಠ)ノ彡┻━┻", "why"),
         (":good_morning:", "good morning"),
         ("<b>`only code`</b>", "only code"),
     ] {

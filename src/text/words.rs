@@ -5,7 +5,7 @@ use std::ops::Range;
 use wide::u32x4;
 
 use super::decoder::{CAPACITY, Decoded, FIRST};
-use super::faces::is_part_of_face;
+use super::faces::{is_often_a_word, is_part_of_face};
 use super::laughter::Laughter;
 use super::letters::{Letter, SPACE, Script};
 use super::padded::{BLOCK, Padded};
@@ -142,7 +142,7 @@ impl Words {
         lanes: impl Lanes,
         text: &Padded,
         normalised: bool,
-        drops_asides: bool,
+        drops_faces_and_laughs: bool,
     ) -> bool {
         if !self.text.decode(lanes, text) && !normalised {
             return false;
@@ -152,19 +152,25 @@ impl Words {
             if self.split(lanes) {
                 break;
             }
-            regularise(&self.text, &mut self.spare, drops_asides);
+            regularise(&self.text, &mut self.spare, drops_faces_and_laughs);
             std::mem::swap(&mut self.text, &mut self.spare);
         }
-        if drops_asides && self.found.face_part {
+        if drops_faces_and_laughs && self.found.face_part {
             self.drop_faces();
         }
-        if drops_asides && self.found.laughter {
+        if drops_faces_and_laughs && self.found.laughter {
             self.shorten_laughter();
         }
         true
     }
 
     fn drop_faces(&mut self) {
+        // Alone, a character that is a word is more likely meant as one.
+        if let [only] = &self.words[..]
+            && self.letters(only).iter().all(is_often_a_word)
+        {
+            return;
+        }
         self.drop_words(|text, word| {
             let (start, end) = (usize::from(word.start), usize::from(word.start + word.len));
             let class = |at: usize| if at < text.end { text.classes[at] } else { 0 };
@@ -254,6 +260,7 @@ impl Words {
         if any_dropped.any() {
             self.drop_words(|_, word| DROPPED.as_array().contains(&word.hash));
         }
+        // Any first word may have a capital. Only `roles` looks closer.
         if let Some(first) = self.words.first_mut() {
             first.capitalised = false;
         }

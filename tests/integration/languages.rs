@@ -11,6 +11,8 @@ tests! {
     an_unknown_label_becomes_a_class: alone,
     an_unknown_language_gets_a_low_confidence: alone,
     the_even_prior_gives_rare_languages_their_words: alone,
+    chosen_languages_do_not_claim_others_through_their_romanised_form: alone,
+    the_only_language_of_its_script_has_runners_up: alone,
 }
 
 /// Kind, label and text; model-written and model-labelled.
@@ -139,4 +141,23 @@ fn the_even_prior_gives_rare_languages_their_words() {
     assert_eq!(labels("even"), ["ms", "af"]);
     assert_ne!(labels("model"), ["ms", "af"]);
     predictd(&["detect", "--prior", "flat", "x"]).fails(2, &["model, even"]);
+}
+
+fn chosen_languages_do_not_claim_others_through_their_romanised_form() {
+    let texts = [
+        "thank you so much for the birthday wishes",
+        "spasibo bolshoe, ya ochen rad",
+        "감사합니다",
+    ];
+    let answers = predictd(&[&["detect", "--languages", "ru,uk"], &texts[..]].concat()).succeeds();
+    assert_eq!(answers.lines().map(|line| &line[..3]).collect::<Vec<_>>(), ["und", "ru\t", "und"]);
+}
+
+fn the_only_language_of_its_script_has_runners_up() {
+    let answer = predictd(&["detect", "--top", "3", "--explain", "감사합니다"]).succeeds();
+    let fields: Vec<&str> = answer.trim_end().split('\t').collect();
+    assert!(
+        fields.len() == 8 && fields[0] == "ko" && fields[7].starts_with("감사합니다+"),
+        "{answer}"
+    );
 }

@@ -60,10 +60,13 @@ impl Evidence {
         self.features.extract(model.layout.ngrams, words);
         words.roles(&mut self.roles);
         self.words.clear();
-        let (all, mut strips) = (words.list(), 0);
+        let all = words.list();
+        let opens = self.roles.first().is_some_and(|&role| !Say::of_role(role).is_aside);
+        let opening = all.first().filter(|_| opens).map(|first| first.script);
+        let mut strips = 0;
         for index in (0..all.len()).step_by(all.len().div_ceil(MAX_WORDS).max(1)) {
             let word = all[index];
-            let say = Say::of(&word, self.roles[index]);
+            let say = Say::of(&word, self.roles[index], opening);
             let scored = ScoredWord { word, index, say, best: 0, first_strip: strips };
             strips += model.group_of(word.script).strips.len();
             self.words.push(scored);

@@ -9,6 +9,10 @@ use crate::text::{Role, Script, Word};
 const ASIDES_LIMIT: [f32; 2] = [44.0, 38.0];
 /// A word of English that weighs more than this is grammar, which is not borrowed so lightly.
 const COMMON_WORD_WEIGHT: u16 = 8;
+/// The most that a plain word costs a class of another script, however long it is.
+const FOREIGN_LIMIT: f32 = 90.0;
+/// A text tends to open in its own language, and to go on to greetings and titles in others.
+const OPENING_SCRIPT_FACTOR: f32 = 2.0;
 
 pub struct Say {
     /// What a nat of a class's distance from the word's best costs it, in sixteenths.
@@ -23,18 +27,30 @@ pub struct Say {
 }
 
 impl Say {
+    /// `opening` is the script of the text's first word, unless that is an aside.
     #[inline(always)]
-    pub fn of(word: &Word, role: Role) -> Say {
-        let (sixteenths, limit, loan, foreignness, is_aside) = match role {
-            Role::Plain => (16, 55, 12, 1.0, false),
-            Role::Opening => (20, 52, 18, 1.5, false),
-            Role::Loud => (20, 30, 9, 1.0, false),
-            Role::Name => (12, 26, 5, 0.75, true),
-            Role::Quoted => (12, 23, 3, 0.25, true),
-            Role::Particle => (8, 20, 7, 0.75, true),
-        };
-        let sixteenths = if word.script.is_dense() { 3 * sixteenths } else { sixteenths };
-        Say { sixteenths, limit, loan, foreignness, is_aside }
+    pub fn of(word: &Word, role: Role, opening: Option<Script>) -> Say {
+        let mut say = Say::of_role(role);
+        if word.script.is_dense() {
+            say.sixteenths *= 3;
+        }
+        if opening == Some(word.script) {
+            say.foreignness *= OPENING_SCRIPT_FACTOR;
+        }
+        say
+    }
+
+    #[inline(always)]
+    #[rustfmt::skip]
+    pub fn of_role(role: Role) -> Say {
+        match role {
+            Role::Plain =>    Say { sixteenths: 16, limit: 55, loan: 12, foreignness: 1.0,  is_aside: false },
+            Role::Opening =>  Say { sixteenths: 20, limit: 52, loan: 18, foreignness: 1.5,  is_aside: false },
+            Role::Loud =>     Say { sixteenths: 20, limit: 30, loan: 9,  foreignness: 1.0,  is_aside: false },
+            Role::Name =>     Say { sixteenths: 12, limit: 26, loan: 5,  foreignness: 0.75, is_aside: true },
+            Role::Quoted =>   Say { sixteenths: 12, limit: 23, loan: 3,  foreignness: 0.25, is_aside: true },
+            Role::Particle => Say { sixteenths: 8,  limit: 20, loan: 7,  foreignness: 0.75, is_aside: true },
+        }
     }
 
     /// For a word that has this weight as a whole in English.
@@ -48,13 +64,13 @@ impl Say {
     #[inline(always)]
     pub fn foreign_cost(&self, word: &Word) -> f32 {
         let (per_word, per_letter) = match word.script {
-            Script::Latin => (21.0, 0.0),
+            Script::Latin => (17.0, 0.0),
             Script::Cyrillic | Script::Arabic | Script::Other => (26.0, 5.0),
             Script::Han => (16.0, 12.0),
             Script::Hangul => (8.0, 10.0),
             Script::Unspaced => (49.0, 7.0),
         };
-        (per_word + per_letter * f32::from(word.len)) * self.foreignness
+        (per_word + per_letter * f32::from(word.len)).min(FOREIGN_LIMIT) * self.foreignness
     }
 }
 

@@ -9,12 +9,15 @@ use super::costs::Costs;
 use super::doubt;
 use super::evidence::Evidence;
 use super::glance::Glance;
+use super::spec::Class;
 use super::table::{BoundedModel, STRIP};
 use crate::kernel::{Kernel, Lanes, Row, Work, exp, rank};
 use crate::model::answer::{Candidate, EXCLUDED, NO_ANSWER, Policy, Prediction};
-use crate::text::{Cleaner, Rules, Words};
+use crate::text::{Cleaner, Rules, Script, Words};
 
 const STAGES: usize = 3;
+/// Below any score: that of a class whose script is not in the text.
+const OUT_OF_REACH: f32 = -1e6;
 /// So many cache lines of the next text are asked for.
 const FETCHED_LINES: usize = 4;
 
@@ -27,6 +30,11 @@ pub struct Scorer<'m> {
     /// For each lane, as is `scores`.
     priors: Vec<f32>,
     scores: Vec<f32>,
+    /// The lanes of the classes in Latin letters that the policy leaves out, mixed ones aside.
+    left_out: Vec<usize>,
+    /// The lanes of the mixed classes, if any class is left out. One is only answered where it
+    /// fits better than all of those, or `languages = ["ru"]` would make all English Russian.
+    on_probation: Vec<usize>,
 }
 
 struct Text<'m> {
@@ -107,6 +115,12 @@ impl<'m> Scorer<'m> {
             let own = policy.fitted_priors.iter().flatten().nth(index).unwrap_or(&class.prior);
             priors[model.lane_of(index)] = policy.prior_of(&class.label, *own, class.even_prior);
         }
+        let lanes_where = |test: &dyn Fn(&Class, usize) -> bool| -> Vec<usize> {
+            let lanes = model.lanes_of(Script::Latin).zip(&model.spec.classes);
+            lanes.filter(|&(lane, class)| test(class, lane)).map(|(lane, _)| lane).collect()
+        };
+        let left_out = lanes_where(&|class, lane| !class.is_mixed() && priors[lane] == EXCLUDED);
+        let on_probation = lanes_where(&|class, _| class.is_mixed() && !left_out.is_empty());
         let text = |_| {
             let cleaner = Cleaner::with_kernel(Rules::Words2, &policy.extra_patterns, kernel);
             let glance = Glance::new(model, &priors);
@@ -124,6 +138,8 @@ impl<'m> Scorer<'m> {
             costs: Costs::new(model),
             scores: vec![0.0; priors.len()],
             priors,
+            left_out,
+            on_probation,
         }
     }
 
@@ -169,15 +185,15 @@ impl<'m> Scorer<'m> {
         self.texts[0].cleaner.words()
     }
 
-    /// The allowed classes that are written in a script of the text classified last.
+    /// The allowed classes, with their scores for the text classified last.
     pub fn candidates(&mut self) -> Vec<Candidate<'m>> {
         self.take(Step::Weigh);
-        let classes = self.model.spec.classes.iter().enumerate();
-        let candidates = classes.map(|(class, spec)| {
+        let candidate = |(class, spec): (usize, &'m Class)| {
             let lane = self.model.lane_of(class);
-            Candidate { class, label: &spec.label, gap: self.scores[lane] + self.priors[lane] }
-        });
-        candidates.filter(|candidate| candidate.gap > EXCLUDED).collect()
+            let score = self.scores[lane].max(OUT_OF_REACH) + self.priors[lane];
+            (self.priors[lane] > EXCLUDED).then_some(Candidate { class, label: &spec.label, score })
+        };
+        self.model.spec.classes.iter().enumerate().filter_map(candidate).collect()
     }
 
     /// How far each word puts one class ahead of another. It follows `candidates`.
@@ -202,7 +218,11 @@ impl<'m> Scorer<'m> {
                 *progress = Progress::AwaitsGlance;
             }
             Progress::AwaitsGlance => {
-                match glance.leader(zero).and_then(|lane| self.model.class_in(lane)) {
+                match glance
+                    .leader(zero)
+                    .filter(|lane| !self.on_probation.contains(lane))
+                    .and_then(|lane| self.model.class_in(lane))
+                {
                     Some(class) => *progress = Progress::Settled(class),
                     None => {
                         evidence.prepare(zero, self.model, cleaner.words());
@@ -222,6 +242,12 @@ impl<'m> Scorer<'m> {
         evidence.score(zero, self.model);
         self.costs.add_up(zero, self.model, evidence, &evidence.words);
         self.costs.settle(self.model, cleaner.words().scripts(), &mut self.scores);
+        let to_beat = self.left_out.iter().map(|&lane| self.scores[lane]).fold(EXCLUDED, f32::max);
+        for &lane in &self.on_probation {
+            if self.scores[lane] < to_beat {
+                self.scores[lane] = EXCLUDED;
+            }
+        }
     }
 
     #[inline(always)]

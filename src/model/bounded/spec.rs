@@ -38,6 +38,12 @@ pub struct Spec {
 }
 
 impl Class {
+    /// Whether it is learned from text that is full of other languages' words, as romanised text
+    /// is. Such a class fits any text in Latin letters tolerably.
+    pub fn is_mixed(&self) -> bool {
+        self.even_prior < 0.0
+    }
+
     /// Sorting by it gives the order that a [`Spec`] needs.
     pub fn place(&self) -> (u8, bool) {
         (self.script as u8, self.label != "en")

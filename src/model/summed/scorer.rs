@@ -133,7 +133,7 @@ impl<'m> Scorer<'m> {
             .map(|(class, spec)| Candidate {
                 class,
                 label: &spec.label,
-                gap: self.scores[class] + self.priors[class],
+                score: self.scores[class] + self.priors[class],
             })
             .collect()
     }

@@ -91,7 +91,9 @@ impl Survey {
             }
             let candidates = scorer.candidates().into_iter();
             let mut gaps: Vec<(usize, f32)> = candidates
-                .map(|found| (found.class, found.gap - model.spec.classes[found.class].even_prior))
+                .map(|found| {
+                    (found.class, found.score - model.spec.classes[found.class].even_prior)
+                })
                 .collect();
             let best = gaps.iter().fold(f32::MIN, |best, &(_, score)| best.max(score));
             gaps.retain_mut(|(_, gap)| {
