@@ -11,10 +11,11 @@ mod pipeline;
 pub mod predict;
 pub mod predictor;
 mod reader;
-mod scan;
+mod schedule;
 pub mod scratch_server;
 pub mod status;
 mod teacher;
+mod walk;
 mod writer;
 
 use anyhow::{Context, Result};

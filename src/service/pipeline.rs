@@ -114,7 +114,7 @@ impl Pipeline {
             let is_by_date =
                 matches!(selection, Selection::Span(Span { axis: Axis::CreatedAt, .. }));
             if has_more && is_by_date && wanted.pages_read >= MAX_PAGES_OF_ONE_DATE {
-                self.leave_rows_to_sweep();
+                self.has_left_rows.store(true, Ordering::Relaxed);
                 return Ok(outcome);
             }
             if !has_more {
@@ -196,10 +196,6 @@ impl Pipeline {
         let mut ids = self.tables.predicted_ids(after, self.job.batch_size).await?;
         let deleted = self.delete_orphans(&ids).await?;
         Ok((if ids.len() < self.job.batch_size { None } else { ids.pop() }, deleted))
-    }
-
-    pub(super) fn leave_rows_to_sweep(&self) {
-        self.has_left_rows.store(true, Ordering::Relaxed);
     }
 
     /// Whether a tail has passed over rows since the last call, so that a sweep must find them.

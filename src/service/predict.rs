@@ -11,7 +11,8 @@ use super::is_passing;
 use super::monitor::Monitor;
 use super::pipeline::{Pipeline, Redo};
 use super::predictor::Predictor;
-use super::scan::Scan;
+use super::schedule::Scan;
+use super::walk::{self, Walked};
 use crate::config::{Job, OnDelete};
 use crate::db::registry::BUNDLED;
 use crate::db::{Axis, Db, Tables, failures, progress};
@@ -75,19 +76,16 @@ pub async fn run(
         Step::Begin,
         Step::Retry(String::new()),
         Step::Queue,
-        Step::Scan(Scan::new(Axis::Id, resume_at.clone()), bookmark),
+        Step::Scan(Scan::new(resume_at.clone()), bookmark),
     ];
     if resume_at.is_some() {
-        steps.extend([Step::SetRedo(Redo::Nothing), Step::Scan(Scan::new(Axis::Id, None), None)]);
+        steps.extend([Step::SetRedo(Redo::Nothing), Step::Scan(Scan::new(None), None)]);
     }
     if scope == Scope::Redo
         && pipeline.predictor.version == BUNDLED
         && pipeline.tables.keeps_versions()
     {
-        steps.extend([
-            Step::SetRedo(Redo::OtherAnswers),
-            Step::Scan(Scan::new(Axis::Id, None), None),
-        ]);
+        steps.extend([Step::SetRedo(Redo::OtherAnswers), Step::Scan(Scan::new(None), None)]);
     }
     steps.extend((job.on_delete == OnDelete::Delete).then_some(Step::Orphans(None)));
     steps.retain(|step| scope != Scope::Failed || matches!(step, Step::Begin | Step::Retry(_)));
@@ -196,11 +194,15 @@ impl Step {
             Step::Queue => return Ok(!pipeline.take_queued().await?),
             Step::Scan(scan, bookmark) => {
                 let length = if bookmark.is_some() { STRETCH / 10 } else { STRETCH };
-                let stretch = scan.advance(pipeline, Instant::now() + length).await?;
+                let from = scan.position.clone();
+                let Walked { stretch, outcome } =
+                    walk::source(pipeline, Axis::Id, from, Instant::now() + length).await;
+                scan.record(&stretch);
+                outcome?;
                 if let Some(name) = bookmark {
                     progress::save(db, job, name, scan.position.as_deref()).await?;
                 }
-                return Ok(stretch.reached_end);
+                return Ok(stretch.reached_end());
             }
             Step::SetRedo(redo) => {
                 pipeline.publish().await?;

@@ -1,11 +1,10 @@
 //! The daemon's life: start, reload and stop a worker for each job.
 
-mod helpers;
+mod background;
+mod heartbeat;
 mod model_follower;
-mod sweep;
+mod search;
 mod systemd;
-mod tail;
-mod team;
 mod worker;
 
 use std::sync::{Arc, PoisonError, RwLock};

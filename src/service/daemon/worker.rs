@@ -1,34 +1,33 @@
 //! One job's loop. Each turn does what is due, in slices short enough to keep all of it on time.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::Result;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, oneshot};
 use tokio_util::sync::CancellationToken;
 
-use super::helpers::{self, Task};
+use super::background::{self, Task};
+use super::heartbeat::Heartbeat;
 use super::model_follower::ModelFollower;
-use super::sweep::Sweep;
-use super::tail::Tail;
-use super::team::{self, BEAT_EVERY, Team};
+use super::search::{self, SavedCursors};
 use crate::Kind;
 use crate::config::{Job, Settings};
+use crate::db::workers::Share;
 use crate::db::{self, Db, Fault, Tables, failures, registry, trigger, workers};
 use crate::service::backoff::Backoff;
 use crate::service::is_passing;
 use crate::service::learn::Training;
 use crate::service::monitor::Monitor;
 use crate::service::pipeline::Pipeline;
-
-const HOUSEKEEPING_EVERY: Duration = Duration::from_secs(10);
-const SLICE: Duration = Duration::from_millis(400);
+use crate::service::schedule::{BEAT_EVERY, Pace, Schedule, Team};
 
 pub struct Worker {
     db: Db,
     job: Arc<Job>,
     settings: Arc<Settings>,
     monitor: Monitor,
+    heartbeat: Heartbeat,
     team: Team,
     wake: Arc<Notify>,
     listener: Option<Task>,
@@ -39,15 +38,10 @@ pub struct Worker {
 }
 
 /// What depends on the tables as they were when it was opened.
-struct Shift {
+struct Opened {
     pipeline: Pipeline,
-    tails: Vec<Tail>,
-    sweep: Sweep,
-    next_beat: Instant,
-    next_housekeeping: Instant,
-    next_poll: Instant,
-    has_trigger: bool,
-    has_queued: bool,
+    schedule: Schedule,
+    cursors: SavedCursors,
     /// After an error that a changed table may have caused.
     must_reopen: bool,
 }
@@ -56,14 +50,14 @@ impl Worker {
     pub fn new(db: Db, job: &Arc<Job>, settings: &Arc<Settings>, monitor: &Monitor) -> Worker {
         monitor.state().job = Some(job.clone());
         let model = ModelFollower::new(&db, job, settings.http_port, monitor);
-        let (team, job, settings, monitor) =
-            (Team::new(job.name()), job.clone(), settings.clone(), monitor.clone());
+        let heartbeat = Heartbeat::new(job.name());
         Worker {
             db,
-            job,
-            settings,
-            monitor,
-            team,
+            job: job.clone(),
+            settings: settings.clone(),
+            monitor: monitor.clone(),
+            team: Team::new(&heartbeat.name),
+            heartbeat,
             wake: Arc::default(),
             listener: None,
             retraining: None,
@@ -73,42 +67,31 @@ impl Worker {
     }
 
     /// Works until `stop`. How its start went is sent to `started`; nothing makes it give up.
-    pub async fn run(
-        mut self,
-        stop: CancellationToken,
-        started: tokio::sync::oneshot::Sender<Result<()>>,
-    ) {
-        let (mut backoff, mut started, mut shift) = (Backoff::default(), Some(started), None);
+    pub async fn run(mut self, stop: CancellationToken, started: oneshot::Sender<Result<()>>) {
+        let mut backoff = Backoff::default();
+        let mut started = Some(started);
+        let mut opened = None;
         while !stop.is_cancelled() {
-            let outcome = match &mut shift {
-                Some(shift) => {
-                    let (team, db, monitor) =
-                        (self.team.clone(), self.db.clone(), self.monitor.clone());
-                    team.beating_during(&db, &monitor, self.turn(shift)).await
-                }
-                None => self.open().await.map(|opened| shift.insert(opened).next_beat),
-            };
+            let outcome = self.open_or_turn(&mut opened).await;
             self.monitor.pulse();
+            // A first training may take longer than systemd waits for a start.
+            if let Some(started) = started.take_if(|_| outcome.is_ok() || self.retraining.is_some())
+            {
+                let _ = started.send(Ok(()));
+            }
             let resume = match outcome {
-                Ok(resume) => {
-                    started.take().map(|started| started.send(Ok(())));
-                    resume
-                }
+                Ok(resume) => resume,
                 Err(error) => {
                     self.note_error(&error).await;
-                    // The tables may have changed, unless the server is merely away.
-                    if let Some(shift) = &mut shift {
-                        shift.must_reopen |= !is_passing(&error);
-                        shift.next_beat = Instant::now();
+                    if let Some(opened) = &mut opened {
+                        // The tables may have changed, unless the server is merely away.
+                        opened.must_reopen |= !is_passing(&error);
+                        opened.schedule.record_error(Instant::now());
                     }
-                    // A first training may take longer than systemd waits for a start.
-                    started
-                        .take_if(|_| self.retraining.is_some())
-                        .map(|started| started.send(Ok(())));
                     // The daemon reports a failed start itself, once.
                     let delay = match started.take_if(|_| !is_passing(&error)) {
                         Some(started) => {
-                            _ = started.send(Err(error));
+                            let _ = started.send(Err(error));
                             BEAT_EVERY
                         }
                         None => backoff.fail(&error),
@@ -123,16 +106,32 @@ impl Worker {
             tokio::select! {
                 biased;
                 () = stop.cancelled() => {}
-                () = self.wake.notified() => shift.iter_mut().for_each(|shift| shift.has_queued = true),
+                () = self.wake.notified() => {
+                    if let Some(opened) = &mut opened {
+                        opened.schedule.has_queued = true;
+                    }
+                }
                 () = sleep_until(resume) => {}
             }
         }
         self.monitor.state().is_working = false;
-        if let Some(shift) = &mut shift {
+        if let Some(opened) = &mut opened {
             // What is not saved is found again; the others notice soon enough that we are gone.
-            let _ = shift.save().await;
+            let _ = opened.save().await;
         }
-        let _ = self.team.leave(&self.db).await;
+        let _ = self.heartbeat.leave(&self.db).await;
+    }
+
+    /// Returns when there is something to do next.
+    async fn open_or_turn(&mut self, opened: &mut Option<Opened>) -> Result<Instant> {
+        let Some(opened) = opened else {
+            *opened = Some(self.open().await?);
+            return Ok(Instant::now());
+        };
+        let heartbeat = self.heartbeat.clone();
+        let db = self.db.clone();
+        let monitor = self.monitor.clone();
+        heartbeat.beating_during(&db, &monitor, self.turn(opened)).await
     }
 
     async fn note_error(&mut self, error: &anyhow::Error) {
@@ -146,24 +145,24 @@ impl Worker {
         // For `status`, and so that the others take our share; it may well fail too. After a
         // passing error the next turn tells them, if the server is there to be told.
         if !is_passing(error) {
-            let _ = self.team.beat(&self.db, &self.monitor).await;
+            let _ = self.heartbeat.beat(&self.db, &self.monitor).await;
         }
     }
 
     /// Looks at the tables again. The tails and the sweep go on where they are if they still can.
-    async fn reopen(&mut self, shift: &mut Shift) -> Result<()> {
+    async fn reopen(&mut self, opened: &mut Opened) -> Result<()> {
         let tables = Tables::prepare(&self.db, &self.job.layout).await?;
         let axes = |tables: &Tables| {
             let source = &tables.source;
             source.axes().into_iter().map(|axis| source.describe_axis(axis)).collect::<Vec<_>>()
         };
-        if axes(&tables) != axes(&shift.pipeline.tables) {
-            *shift = self.open().await?;
+        if axes(&tables) != axes(&opened.pipeline.tables) {
+            *opened = self.open().await?;
             return Ok(());
         }
-        shift.pipeline.tables = Arc::new(tables);
-        shift.must_reopen = false;
-        self.monitor.state().tables = Some(shift.pipeline.tables.clone());
+        opened.pipeline.tables = Arc::new(tables);
+        opened.must_reopen = false;
+        self.monitor.state().tables = Some(opened.pipeline.tables.clone());
         Ok(())
     }
 
@@ -180,9 +179,9 @@ impl Worker {
         Ok(())
     }
 
-    async fn open(&mut self) -> Result<Shift> {
+    async fn open(&mut self) -> Result<Opened> {
         let tables = Tables::prepare(&self.db, &self.job.layout).await?;
-        self.team.beat(&self.db, &self.monitor).await?;
+        self.heartbeat.beat(&self.db, &self.monitor).await?;
         let lacks_model = self.job.kind != Kind::Language
             && registry::active(&self.db, self.job.name()).await?.0 == registry::BUNDLED;
         if lacks_model && self.job.learn.is_automatic() {
@@ -195,86 +194,104 @@ impl Worker {
         let mut pipeline = Pipeline::new(&self.job, tables, predictor, &self.monitor);
         pipeline.tables.catch_up().await?;
         self.warn_of_setup(&pipeline.tables).await?;
-        let mut tails = Vec::new();
         let is_first_time = self.monitor.state().tables.is_none();
+        let mut cursors = SavedCursors::default();
+        let mut tails = Vec::new();
         for axis in pipeline.tables.source.axes() {
-            tails.push(Tail::open(&pipeline, axis, is_first_time).await?);
+            let missing_index = pipeline.tables.source.missing_index(axis).await?;
+            if let Some(statement) = missing_index.as_ref().filter(|_| is_first_time) {
+                tracing::warn!(
+                    "on a large table, new rows will be found late; this index would help: {statement}"
+                );
+            }
+            let mut tail = cursors.open_tail(&pipeline, axis).await?;
+            tail.is_indexed = missing_index.is_none();
+            tails.push(tail);
         }
-        let sweep = Sweep::open(&pipeline).await?;
+        let sweep = cursors.open_sweep(&pipeline).await?;
         self.monitor.state().tables = Some(pipeline.tables.clone());
-        pipeline.share = self.team.share(&self.db).await?;
-        let start = Instant::now() + if self.team.size > 1 { team::SETTLE } else { Duration::ZERO };
-        tokio::time::sleep_until(start.into()).await;
-        Ok(Shift {
-            pipeline,
-            tails,
-            sweep,
-            next_beat: start,
-            next_housekeeping: start,
-            next_poll: start,
-            has_trigger: false,
-            has_queued: false,
-            must_reopen: false,
-        })
+        pipeline.share = self.share().await?;
+        let start = self.team.first_turn(Instant::now());
+        sleep_until(start).await;
+        let schedule = Schedule::new(start, Pace::of(&self.job), pipeline.share, tails, sweep);
+        Ok(Opened { pipeline, schedule, cursors, must_reopen: false })
     }
 
-    /// Returns when there is something to do next.
-    async fn turn(&mut self, shift: &mut Shift) -> Result<Instant> {
-        if shift.must_reopen {
-            self.reopen(shift).await?;
+    /// `schedule/simulation.rs` takes its turns in the same order.
+    async fn turn(&mut self, opened: &mut Opened) -> Result<Instant> {
+        if opened.must_reopen {
+            self.reopen(opened).await?;
         }
         let mut failure = FirstFailure { error: None, monitor: self.monitor.clone() };
         let now = Instant::now();
-        if now >= shift.next_beat {
-            self.beat(shift).await?;
-            failure.note(self.tend(shift).await);
-            shift.next_beat = now + BEAT_EVERY;
+        if opened.schedule.beat_is_due(now) {
+            self.beat(opened).await?;
+            failure.note(self.tend(opened).await);
+            opened.schedule.record_beat(now);
         }
-        self.follow_team(shift).await?;
-        let now = Instant::now();
-        let poll_is_due = now >= shift.next_poll;
-        if (poll_is_due && shift.has_trigger) || shift.has_queued {
-            shift.has_queued = failure.note(shift.pipeline.take_queued().await).unwrap_or(true);
+        self.follow_team(opened).await?;
+        self.poll(opened, &mut failure).await;
+        if opened.pipeline.take_left_rows() {
+            opened.schedule.sweep.hurry(Instant::now());
         }
-        for tail in shift.tails.iter_mut().filter(|tail| poll_is_due || tail.is_behind()) {
-            failure.note(tail.poll(&shift.pipeline, Instant::now() + SLICE).await);
-        }
-        if poll_is_due && failure.error.is_none() {
-            shift.next_poll = (shift.next_poll + self.job.poll_interval).max(now);
-            let mut state = self.monitor.state();
-            (state.polls, state.poll_time) = (state.polls + 1, state.poll_time + now.elapsed());
-        }
-        if shift.pipeline.take_left_rows() {
-            shift.sweep.hurry();
-        }
-        if Instant::now() >= shift.sweep.due {
-            self.follow_team(shift).await?;
-            failure.note(shift.sweep.advance(&shift.pipeline, SLICE).await);
+        if opened.schedule.sweep_is_due(Instant::now()) {
+            self.follow_team(opened).await?;
+            failure.note(search::advance(&mut opened.schedule.sweep, &opened.pipeline).await);
         }
         failure.error.map_or(Ok(()), Err)?;
         let mut state = self.monitor.state();
-        (state.is_working, state.error) = (true, None);
-        let is_behind = shift.has_queued || shift.tails.iter().any(Tail::is_behind);
-        Ok(if is_behind { now } else { shift.next_beat.min(shift.next_poll).min(shift.sweep.due) })
+        state.is_working = true;
+        state.error = None;
+        Ok(opened.schedule.next_turn(Instant::now()))
     }
 
-    async fn follow_team(&mut self, shift: &mut Shift) -> Result<()> {
-        let share = self.team.share(&self.db).await?;
-        if !std::mem::replace(&mut shift.pipeline.share, share).covers(share) {
-            shift.pipeline.tables.publish().await?;
-            shift.tails.iter_mut().for_each(Tail::rewind);
-            shift.sweep.hurry();
+    /// The queue and the tails, as far as they are due.
+    async fn poll(&self, opened: &mut Opened, failure: &mut FirstFailure) {
+        let Opened { pipeline, schedule, .. } = opened;
+        let now = Instant::now();
+        if schedule.queue_is_due(now) {
+            schedule.has_queued = failure.note(pipeline.take_queued().await).unwrap_or(true);
+        }
+        for place in schedule.due_tails(now) {
+            failure.note(search::poll(&mut schedule.tails[place], pipeline).await);
+        }
+        if schedule.poll_is_due(now) && failure.error.is_none() {
+            schedule.record_poll(now);
+            let mut state = self.monitor.state();
+            state.polls += 1;
+            state.poll_time += now.elapsed();
+        }
+    }
+
+    async fn share(&mut self) -> Result<Share> {
+        if self.team.needs_view(Instant::now()) {
+            let workers = workers::list(&self.db, self.job.name()).await?;
+            let at_work = workers.iter().filter(|worker| worker.alive && worker.working);
+            let size_before = self.team.size();
+            self.team.record_view(Instant::now(), at_work.map(|worker| &worker.name[..]));
+            if self.team.size() != size_before {
+                tracing::info!(workers = self.team.size(), "the number of workers changed");
+            }
+        }
+        Ok(self.team.share())
+    }
+
+    async fn follow_team(&mut self, opened: &mut Opened) -> Result<()> {
+        opened.pipeline.share = self.share().await?;
+        if opened.schedule.take_share(Instant::now(), opened.pipeline.share) {
+            // What the other worker wrote must not look pending.
+            opened.pipeline.tables.publish().await?;
         }
         Ok(())
     }
 
-    async fn beat(&mut self, shift: &mut Shift) -> Result<()> {
-        shift.pipeline.predictor = self.model.follow().await?;
-        self.team.beat(&self.db, &self.monitor).await?;
-        shift.has_trigger = trigger::is_installed(&self.db, &self.job.layout).await?;
-        if self.settings.notifications && shift.has_trigger {
+    async fn beat(&mut self, opened: &mut Opened) -> Result<()> {
+        opened.pipeline.predictor = self.model.follow().await?;
+        self.heartbeat.beat(&self.db, &self.monitor).await?;
+        opened.schedule.has_trigger = trigger::is_installed(&self.db, &self.job.layout).await?;
+        if self.settings.notifications && opened.schedule.has_trigger {
             self.listener
-                .get_or_insert_with(|| helpers::listen(&self.db, self.job.name(), &self.wake));
+                .get_or_insert_with(|| background::listen(&self.db, self.job.name(), &self.wake));
         } else {
             self.listener = None;
         }
@@ -282,22 +299,22 @@ impl Worker {
     }
 
     /// The small duties that go with each heartbeat.
-    async fn tend(&mut self, shift: &mut Shift) -> Result<()> {
+    async fn tend(&mut self, opened: &mut Opened) -> Result<()> {
         let job = self.job.clone();
-        let failed = shift.pipeline.count_failures().await?;
-        shift.pipeline.store_label_count().await?;
+        let failed = opened.pipeline.count_failures().await?;
+        opened.pipeline.store_label_count().await?;
         self.retrain_if_due(true).await?;
-        if Instant::now() >= shift.next_housekeeping {
-            shift.save().await?;
+        if opened.schedule.housekeeping_is_due(Instant::now()) {
+            opened.save().await?;
             workers::forget_dead(&self.db, job.name()).await?;
-            shift.next_housekeeping = Instant::now() + HOUSEKEEPING_EVERY;
-            self.warn_of_setup(&shift.pipeline.tables).await?;
+            opened.schedule.record_housekeeping(Instant::now());
+            self.warn_of_setup(&opened.pipeline.tables).await?;
         }
         if failed.rows > 0 {
-            let due = failures::due(&self.db, job.name(), shift.pipeline.share).await?;
+            let due = failures::due(&self.db, job.name(), opened.pipeline.share).await?;
             if !due.is_empty() {
-                shift.pipeline.retry(&due).await?;
-                shift.pipeline.publish().await?;
+                opened.pipeline.retry(&due).await?;
+                opened.pipeline.publish().await?;
             }
         }
         Ok(())
@@ -307,7 +324,7 @@ impl Worker {
         if self.job.learn.is_automatic() && self.retraining.as_ref().is_none_or(Task::is_finished) {
             let (db, job, http_port) = (self.db.clone(), self.job.clone(), self.settings.http_port);
             let training = Training { db, job, force: false, http_port, rows_read: Arc::default() };
-            self.retraining = helpers::retrain_if_due(&training, has_model).await?;
+            self.retraining = background::retrain_if_due(&training, has_model).await?;
         }
         Ok(())
     }
@@ -326,12 +343,9 @@ impl FirstFailure {
     }
 }
 
-impl Shift {
+impl Opened {
     async fn save(&mut self) -> Result<()> {
-        for tail in &mut self.tails {
-            tail.save(&self.pipeline).await?;
-        }
-        self.sweep.save(&self.pipeline).await?;
+        self.cursors.save(&self.pipeline, &self.schedule).await?;
         self.pipeline.store_label_count().await?;
         self.pipeline.publish().await
     }

@@ -1,39 +1,31 @@
-//! Divides the rows among the workers of a job, with no leader: each takes the share of its rank
-//! among those that are alive. A wrong view only repeats work or delays it.
+//! Tells the other workers of a job, and `status`, how this one is doing.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use tokio_util::sync::CancellationToken;
 
 use crate::db::Db;
-use crate::db::workers::{self, Share};
+use crate::db::workers;
 use crate::service::monitor::Monitor;
+use crate::service::schedule::BEAT_EVERY;
 
-const VIEW_LASTS: Duration = Duration::from_millis(200);
-/// A newcomer lets the others finish what they began under their old shares.
-pub const SETTLE: Duration = Duration::from_millis(1200);
-
-pub const BEAT_EVERY: Duration = Duration::from_secs(2);
 /// A worker that has finished no step for this long may be stalled, and stops vouching for itself.
 const STALLED_AFTER: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
-pub struct Team {
+pub struct Heartbeat {
     job: String,
-    name: String,
-    pub size: usize,
-    share: Share,
-    viewed: Option<Instant>,
+    pub name: String,
 }
 
-impl Team {
-    pub fn new(job: &str) -> Team {
+impl Heartbeat {
+    pub fn new(job: &str) -> Heartbeat {
         let host = nix::unistd::gethostname().unwrap_or_default();
         // Containers share host names and process ids.
         let name =
             format!("{}:{}:{:04x}", host.to_string_lossy(), std::process::id(), fastrand::u16(..));
-        Team { job: job.into(), name, size: 1, share: Share::ALL, viewed: None }
+        Heartbeat { job: job.into(), name }
     }
 
     pub async fn beat(&self, db: &Db, monitor: &Monitor) -> Result<()> {
@@ -72,21 +64,6 @@ impl Team {
             }
         };
         tokio::join!(work, beat).0
-    }
-
-    pub async fn share(&mut self, db: &Db) -> Result<Share> {
-        if self.viewed.is_none_or(|viewed| viewed.elapsed() > VIEW_LASTS) {
-            let mut others = workers::list(db, &self.job).await?;
-            others.retain(|worker| worker.alive && worker.working && worker.name != self.name);
-            let size = others.len() + 1;
-            if size != self.size {
-                tracing::info!(workers = size, "the number of workers changed");
-            }
-            self.share =
-                Share::of(others.iter().filter(|other| other.name < self.name).count(), size);
-            (self.size, self.viewed) = (size, Some(Instant::now()));
-        }
-        Ok(self.share)
     }
 
     pub async fn leave(&self, db: &Db) -> Result<()> {

@@ -1,0 +1,161 @@
+//! A paced pass over every row, which catches whatever the tails cannot see.
+//!
+//! It runs at full speed while it finds a backlog, and while it has an *allowance* of time.
+//! Otherwise each step is followed by a pause: one that spreads the pass over the job's
+//! `sweep_period`, or without one, `IDLE_FACTOR` times as long as the step took.
+
+use std::time::{Duration, Instant};
+
+use super::scan::{Cursor, Scan, Stretch};
+use super::{Pace, SLICE};
+use crate::config::OnDelete;
+
+const IDLE_FACTOR: u32 = 125;
+/// A step that waited for a lock must not switch the sweep off.
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
+/// The allowance after a start and after finding a backlog, since more of it is likely near.
+const HEAD_START: Duration = Duration::from_millis(500);
+/// The allowance for finding what another worker or a tail left.
+const HURRY: Duration = Duration::from_secs(20);
+/// One pending row in this many is a backlog.
+const ROWS_PER_PENDING: u64 = 500;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SweepPhase {
+    /// Looking for pending rows.
+    Source,
+    /// Looking for predictions whose source row is gone.
+    Output,
+}
+
+/// Go through pages of ids, starting none after the deadline, and call `record`.
+pub struct SweepStep {
+    pub phase: SweepPhase,
+    pub from: Cursor,
+    pub deadline: Instant,
+    pub begins_pass: bool,
+}
+
+pub struct Sweep {
+    pace: Pace,
+    phase: SweepPhase,
+    scan: Scan,
+    due: Instant,
+    pass_began: Instant,
+    step_began: Instant,
+    allowance: Duration,
+    /// This pass has not covered all of our share, so the next follows at once.
+    is_partial: bool,
+    pages: u64,
+    pages_last_time: u64,
+    finished_passes: u64,
+}
+
+impl Sweep {
+    pub fn new(now: Instant, position: Cursor, pace: Pace) -> Sweep {
+        Sweep {
+            pace,
+            phase: SweepPhase::Source,
+            is_partial: position.is_some(),
+            scan: Scan::new(position),
+            due: now,
+            pass_began: now,
+            step_began: now,
+            allowance: HEAD_START,
+            pages: 0,
+            pages_last_time: 0,
+            finished_passes: 0,
+        }
+    }
+
+    pub(super) fn due(&self) -> Instant {
+        self.due
+    }
+
+    /// Where a worker that starts anew should take it up, while it is in the source.
+    pub fn position(&self) -> Option<&Cursor> {
+        (self.phase == SweepPhase::Source).then_some(&self.scan.position)
+    }
+
+    /// How many whole passes have ended since the last call.
+    pub fn take_finished_passes(&mut self) -> u64 {
+        std::mem::take(&mut self.finished_passes)
+    }
+
+    /// Makes a whole pass now, without pauses for a while.
+    pub fn hurry(&mut self, now: Instant) {
+        self.is_partial |= self.pages > 0;
+        self.due = now;
+        self.allowance = HURRY;
+    }
+
+    pub fn begin(&mut self, now: Instant) -> SweepStep {
+        self.step_began = now;
+        if self.scan.is_stuck_at_end() {
+            self.is_partial = true;
+            self.end_phase();
+        }
+        self.is_partial |= self.scan.skip_if_stuck();
+        let begins_pass = self.pages == 0;
+        if begins_pass {
+            self.pass_began = now;
+        }
+        // Busy polls leave few turns, and at a page a turn the period would not be kept.
+        let is_late = self.pace.sweep_period.is_some_and(|period| now > self.pass_began + period);
+        let length = if is_late { SLICE } else { SLICE.min(self.allowance) };
+        SweepStep {
+            phase: self.phase,
+            from: self.scan.position.clone(),
+            deadline: now + length,
+            begins_pass,
+        }
+    }
+
+    /// For a step that ended in an error. It stays due.
+    pub fn record_failure(&mut self, stretch: &Stretch) {
+        self.scan.record(stretch);
+    }
+
+    pub fn record(&mut self, now: Instant, stretch: &Stretch) {
+        self.scan.record(stretch);
+        self.pages += stretch.pages;
+        let spent = now - self.step_began;
+        let beyond_allowance = spent.saturating_sub(self.allowance);
+        let rows = stretch.pages * self.pace.page_rows as u64;
+        self.allowance = if stretch.settled * ROWS_PER_PENDING >= rows {
+            self.allowance.max(HEAD_START)
+        } else {
+            self.allowance.saturating_sub(spent)
+        };
+        self.due = match self.pace.sweep_period {
+            _ if !self.allowance.is_zero() => now,
+            None => now + LONGEST_PAUSE.min(beyond_allowance * IDLE_FACTOR),
+            Some(_) if self.pages >= self.pages_last_time => now,
+            Some(period) => {
+                let done = self.pages as f64 / self.pages_last_time as f64;
+                self.pass_began + period.mul_f64(0.9 * done)
+            }
+        };
+        if stretch.reached_end() {
+            self.end_phase();
+        }
+    }
+
+    fn end_phase(&mut self) {
+        self.scan = Scan::new(None);
+        if self.phase == SweepPhase::Source && self.pace.on_delete == OnDelete::Delete {
+            self.phase = SweepPhase::Output;
+            return;
+        }
+        self.phase = SweepPhase::Source;
+        let pages = std::mem::take(&mut self.pages);
+        if !std::mem::take(&mut self.is_partial) {
+            let period = self.pace.sweep_period.unwrap_or(SHORTEST_AUTOMATIC_PERIOD);
+            self.due = self.due.max(self.pass_began + period);
+            self.pages_last_time = pages;
+            self.allowance = Duration::ZERO;
+            self.finished_passes += 1;
+        }
+    }
+}
