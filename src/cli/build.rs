@@ -59,7 +59,7 @@ impl Args {
         };
         let corpora = files.iter().map(corpus).collect::<Result<Vec<_>>>()?;
         let credits = self.credits.as_deref().map(read).transpose()?.unwrap_or_default();
-        super::models::write_file(
+        super::model_file::write(
             &self.file,
             &corpus::build(&corpora, credits, self.bundled_edition, self.exact)?.to_bytes()?,
             true,

@@ -10,6 +10,7 @@ mod import;
 mod init;
 mod learn;
 mod logging;
+mod model_file;
 mod model_source;
 mod models;
 mod output;

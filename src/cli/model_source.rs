@@ -1,16 +1,15 @@
 //! Which model `detect` and `evaluate --file` use.
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::flags::Global;
+use super::model_file;
 use crate::config::Settings;
 use crate::db::{registry, schema};
 use crate::model::BUNDLED_BYTES;
-
-const MAX_FILE_BYTES: u64 = 260 << 20;
 
 #[derive(clap::Args)]
 pub struct ModelSource {
@@ -29,7 +28,7 @@ impl ModelSource {
 
     pub async fn bytes(&self, global: &Global, settings: &Settings) -> Result<Cow<'static, [u8]>> {
         if let Some(file) = &self.model {
-            return read_file(file).map(Cow::Owned);
+            return model_file::read(file).map(Cow::Owned);
         }
         if !self.stored && !global.names_a_database() {
             return Ok(BUNDLED_BYTES.into());
@@ -54,28 +53,9 @@ impl ModelSource {
     /// Adds which model could not be read, and what to do.
     pub fn explain<T>(&self, outcome: Result<T, crate::Error>) -> Result<T> {
         match &self.model {
-            Some(file) => explain_file(file, outcome),
+            Some(file) => model_file::explain(file, outcome),
             None => outcome
                 .context("cannot use the active model (`predictd models rollback` goes back)"),
         }
     }
-}
-
-pub fn explain_file<T>(file: &Path, outcome: Result<T, crate::Error>) -> Result<T> {
-    outcome.map_err(|error| match error {
-        crate::Error::Corrupt(_) => {
-            anyhow!("cannot use {file:?}: {error}; export it again with `predictd models export`")
-        }
-        _ => anyhow!("cannot use {file:?}: {error}"),
-    })
-}
-
-pub fn read_file(file: &Path) -> Result<Vec<u8>> {
-    use std::io::Read;
-    let mut bytes = Vec::new();
-    crate::import::input::open(file)?
-        .take(MAX_FILE_BYTES)
-        .read_to_end(&mut bytes)
-        .with_context(|| format!("cannot read {file:?}"))?;
-    Ok(bytes)
 }

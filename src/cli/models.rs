@@ -1,14 +1,13 @@
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use serde_json::json;
 
 use super::flags::Global;
 use super::output::{self, percent, table};
-use super::{build, model_source};
+use super::{build, model_file};
 use crate::Model;
-use crate::config::{Invalid, Settings};
+use crate::config::Settings;
 use crate::db::registry::{self, BUNDLED, NewVersion, Version};
 use crate::db::{Db, schema};
 use crate::model::BUNDLED_BYTES;
@@ -88,7 +87,7 @@ impl Args {
                 );
             }
             Action::Export { file, version: Some(BUNDLED), force } => {
-                return write_file(file, BUNDLED_BYTES, *force);
+                return model_file::write(file, BUNDLED_BYTES, *force);
             }
             _ => (settings.connect().await?, settings.only_job()?, settings.http_port),
         };
@@ -133,7 +132,7 @@ impl Args {
             Action::Export { file, version, force } => match version
                 .or(versions.iter().find(|known| known.active).map(|known| known.version))
             {
-                Some(version) => write_file(
+                Some(version) => model_file::write(
                     &file,
                     &registry::load(&db, name, registry::find(&versions, name, version)?, port)
                         .await?,
@@ -175,8 +174,8 @@ impl Args {
 }
 
 async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
-    let (job, bytes) = (settings.only_job()?, model_source::read_file(file)?);
-    let model = model_source::explain_file(file, Model::from_bytes(&bytes))?;
+    let (job, bytes) = (settings.only_job()?, model_file::read(file)?);
+    let model = model_file::explain(file, Model::from_bytes(&bytes))?;
     check_kind(job, &model)?;
     schema::migrate(db).await?;
     let parameters = json!({
@@ -190,31 +189,6 @@ async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
         NewVersion { bytes: &bytes, parameters, score: None, http_port: settings.http_port },
     )
     .await?)
-}
-
-/// The file appears whole or not at all.
-pub fn write_file(file: &Path, bytes: &[u8], replace: bool) -> Result<()> {
-    if file == Path::new("-") {
-        if std::io::stdout().is_terminal() {
-            bail!(Invalid("a model is binary; name a file to write it to".into()));
-        }
-        return output::write(bytes);
-    }
-    if file.exists() && !replace {
-        bail!("{file:?} exists; choose another name, or add --force");
-    }
-    let write = || -> Result<()> {
-        let readable = std::os::unix::fs::PermissionsExt::from_mode(0o666);
-        let mut draft = tempfile::Builder::new()
-            .permissions(readable)
-            .tempfile_in(file.parent().unwrap_or(file))?;
-        std::io::Write::write_all(&mut draft, bytes)?;
-        draft.as_file().sync_all()?;
-        Ok(draft.persist(file).map(drop)?)
-    };
-    write().with_context(|| format!("cannot write {file:?}"))?;
-    tracing::info!("wrote {} bytes to {file:?}", bytes.len());
-    Ok(())
 }
 
 pub fn describe(versions: &[Version]) -> String {
