@@ -1,12 +1,14 @@
 //! Weights as whole nats in four bits: stored as a sparse column per class, and unpacked into a
 //! row per bucket, so that one cache line holds a bucket's weights for 128 classes.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use memmap2::MmapMut;
 
 use super::error::Error;
 use crate::kernel::Row;
+use crate::text::{Cleaner, FeatureSpace, Features, Word};
 
 pub const MAX_WEIGHT: u8 = 15;
 pub const LANES: usize = 128;
@@ -146,6 +148,24 @@ impl Wanted {
         let ranges = (0..buckets).step_by(STRETCH).map(|start| start..buckets.min(start + STRETCH));
         Wanted { ranges: ranges.collect(), sparse: false }
     }
+}
+
+/// Every bucket that scoring these texts may look up, in rising order.
+pub fn buckets_of(
+    texts: &[&str],
+    mut cleaner: Cleaner,
+    ngrams: FeatureSpace,
+    word_bucket: impl Fn(&Word) -> u32,
+) -> impl Iterator<Item = usize> {
+    let mut features = Features::default();
+    let mut buckets: BTreeSet<u32> = BTreeSet::new();
+    for text in texts {
+        let words = cleaner.clean(text);
+        features.extract(ngrams, words);
+        buckets.extend(features.tracks().0);
+        buckets.extend(words.list().iter().map(&word_bucket));
+    }
+    buckets.into_iter().map(|bucket| bucket as usize)
 }
 
 /// Buckets with weights that are floats, each as four little-endian bytes.

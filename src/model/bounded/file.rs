@@ -1,7 +1,5 @@
 //! The payload of format 2.
 
-use std::collections::BTreeSet;
-
 use regex::Regex;
 use serde::{Deserialize, Serialize};
 
@@ -10,8 +8,8 @@ use super::table::{BoundedModel, Columns};
 use crate::model::calibration::Calibration;
 use crate::model::envelope::{self, Envelope};
 use crate::model::error::Error;
-use crate::model::rows::{Column, Wanted, decode_exact, encode_exact};
-use crate::text::{Cleaner, FeatureSpace, Features, Ngrams, Rules, Script};
+use crate::model::rows::{Column, Wanted, buckets_of, decode_exact, encode_exact};
+use crate::text::{Cleaner, FeatureSpace, Ngrams, Rules, Script};
 
 pub const FORMAT: u32 = 2;
 
@@ -128,14 +126,8 @@ impl BoundedModel {
 }
 
 fn rows_for(spec: &Spec, texts: &[&str], patterns: &[Regex]) -> Wanted {
-    let (layout, mut buckets) = (spec.layout(), BTreeSet::new());
-    let (mut cleaner, mut features) = (Cleaner::new(Rules::Words2, patterns), Features::default());
-    for text in texts {
-        let words = cleaner.clean(text);
-        features.extract(layout.ngrams, words);
-        buckets.extend(features.tracks().0);
-        buckets.extend(words.list().iter().map(|word| layout.word_bucket(word)));
-    }
-    let alone = |bucket: u32| bucket as usize..bucket as usize + 1;
-    Wanted { ranges: buckets.into_iter().map(alone).collect(), sparse: true }
+    let layout = spec.layout();
+    let cleaner = Cleaner::new(Rules::Words2, patterns);
+    let buckets = buckets_of(texts, cleaner, layout.ngrams, |word| layout.word_bucket(word));
+    Wanted { ranges: buckets.map(|bucket| bucket..bucket + 1).collect(), sparse: true }
 }

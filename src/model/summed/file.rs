@@ -1,7 +1,5 @@
 //! The payload of format 1.
 
-use std::collections::BTreeSet;
-
 use regex::Regex;
 use serde::{Deserialize, Serialize};
 
@@ -12,8 +10,8 @@ use super::weights::{PackedWeights, SummedModel, Weights};
 use crate::model::calibration::Calibration;
 use crate::model::envelope::{self, Envelope};
 use crate::model::error::Error;
-use crate::model::rows::{Column, Wanted, decode_exact, encode_exact};
-use crate::text::{Cleaner, FeatureSpace, Features, Kind, Ngrams};
+use crate::model::rows::{Column, Wanted, buckets_of, decode_exact, encode_exact};
+use crate::text::{Cleaner, FeatureSpace, Kind, Ngrams};
 
 pub const FORMAT: u32 = 1;
 
@@ -51,18 +49,11 @@ impl SummedModel {
     ) -> Result<SummedModel, Error> {
         envelope.decode::<Version1>()?.into_model(|spec| {
             let Some(texts) = only_for else { return Wanted::all(spec.space.buckets()) };
-            let (mut cleaner, mut features) =
-                (Cleaner::new(spec.rules(), patterns), Features::default());
-            let mut buckets = BTreeSet::new();
-            for text in texts {
-                let words = cleaner.clean(text);
-                features.extract(spec.space, words);
-                buckets.extend(features.tracks().0);
-                buckets.extend(words.list().iter().map(|word| spec.space.word_bucket(word)));
-            }
+            let cleaner = Cleaner::new(spec.rules(), patterns);
+            let buckets =
+                buckets_of(texts, cleaner, spec.space, |word| spec.space.word_bucket(word));
             let merged = Sketch::merged_rows(spec);
-            let mut firsts: Vec<usize> =
-                buckets.iter().map(|&b: &u32| b as usize / merged * merged).collect();
+            let mut firsts: Vec<usize> = buckets.map(|bucket| bucket / merged * merged).collect();
             firsts.dedup();
             firsts.retain(|&first| first < spec.space.buckets());
             Wanted {

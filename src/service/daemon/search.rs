@@ -6,7 +6,6 @@ use std::time::Instant;
 use anyhow::Result;
 
 use crate::db::{Axis, Selection, Span, progress};
-use crate::service::is_passing;
 use crate::service::pipeline::Pipeline;
 use crate::service::schedule::{
     ALWAYS_CHECKED, Cursor, Pace, Schedule, Sweep, SweepPhase, Tail, TailStep,
@@ -75,17 +74,11 @@ pub async fn poll(tail: &mut Tail, pipeline: &Pipeline) -> Result<()> {
     loop {
         match step {
             TailStep::FindEnd { above } => {
-                match pipeline
-                    .tables
-                    .source
-                    .near_end(axis, above, ALWAYS_CHECKED)
-                    .await
-                    .map_err(anyhow::Error::from)
-                {
+                match pipeline.tables.source.near_end(axis, above, ALWAYS_CHECKED).await {
                     // One date that a view cannot cast spoils every search by date. The ids still work.
-                    Err(error) if axis == Axis::CreatedAt && !is_passing(&error) => {
+                    Err(error) if axis == Axis::CreatedAt && !error.is_passing() => {
                         if tail.record_failed_search() {
-                            tracing::warn!("{error:#}; until that is mended, polls go by id alone");
+                            tracing::warn!("{error}; until that is mended, polls go by id alone");
                         }
                         return Ok(());
                     }
