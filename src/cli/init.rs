@@ -3,7 +3,7 @@ use anyhow::Result;
 use super::flags::{Global, TableFlags};
 use super::{for_each_job, output};
 use crate::config::Settings;
-use crate::db::{Db, Dialect, Source, Tables, schema, trigger};
+use crate::db::{CrateDb, Db, Postgres, Source, Tables, schema, trigger};
 
 /// Create or migrate predictd's tables and views
 #[derive(clap::Args)]
@@ -81,10 +81,7 @@ impl Args {
             Ok(db) => (db, true),
             Err(error) => {
                 tracing::warn!("{error}; assuming an empty database and ids of type text");
-                (
-                    Db::offline(if self.cratedb { Dialect::CrateDb } else { Dialect::Postgres })?,
-                    false,
-                )
+                (Db::offline(if self.cratedb { &CrateDb } else { &Postgres })?, false)
             }
         };
         let (mut statements, mut version) = (Vec::new(), 0);
@@ -95,7 +92,7 @@ impl Args {
             statements.extend(schema::restoring_statements(&db).await?);
             version = schema::version(&db).await?;
         }
-        statements.extend(schema::migration_statements(db.dialect(), version));
+        statements.extend(schema::migration_statements(&db, version));
         for job in &settings.jobs {
             if self.remove_trigger {
                 statements.extend(trigger::removal_statements(&db, &job.layout, connected).await?);

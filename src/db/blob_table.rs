@@ -45,9 +45,10 @@ pub struct Blob {
 impl Blob {
     /// Creates the table if it is missing.
     pub async fn put(db: &Db, port: u16, bytes: &[u8]) -> Result<Blob> {
-        let exists = async || db.query(EXISTS, &[param(&TABLE)]).await.map(|rows| !rows.is_empty());
+        let exists =
+            async || db.client.query(EXISTS, &[param(&TABLE)]).await.map(|rows| !rows.is_empty());
         if !exists().await?
-            && let Err(error) = db.script(CREATE).await
+            && let Err(error) = db.client.script(CREATE).await
             && !exists().await?
         {
             return Err(denied(&error.to_string()));
@@ -78,7 +79,7 @@ impl Blob {
         expected: &[StatusCode],
     ) -> Result<Bytes> {
         let mut problem = String::new();
-        for server in &db.connector().servers {
+        for server in &db.client.connector().servers {
             let place = format!("{}:{}", server.host, self.port);
             let response = match self.follow_redirects(db, server, &method, &body).await {
                 Ok(response) => response,
@@ -112,7 +113,7 @@ impl Blob {
         method: &Method,
         body: &Bytes,
     ) -> anyhow::Result<Response<Bytes>> {
-        let params = &db.connector().params;
+        let params = &db.client.connector().params;
         let password = params.password(first).unwrap_or_default();
         let login = BASE64.encode(format!("{}:{password}", params.user()));
         let mut node = Server { port: self.port, ..first.clone() };
@@ -129,8 +130,9 @@ impl Blob {
                 .header(AUTHORIZATION, format!("Basic {login}"))
                 .body(Full::new(body.clone()))?;
             let transport = connect(db, &node, !password.is_empty()).await?;
-            let response =
-                timeout(db.timeout, exchange(transport, request)).await.context("no answer")??;
+            let response = timeout(db.client.timeout, exchange(transport, request))
+                .await
+                .context("no answer")??;
             if response.status() != StatusCode::TEMPORARY_REDIRECT {
                 return Ok(response);
             }
@@ -158,7 +160,7 @@ async fn connect(
     node: &Server,
     sends_password: bool,
 ) -> anyhow::Result<Box<dyn Transport>> {
-    let connector = db.connector();
+    let connector = db.client.connector();
     let addresses = connector.addresses(node).await?;
     let modes = connector.tls.modes;
     if modes != [SslMode::Disable] {
@@ -187,7 +189,8 @@ async fn connect(
 async fn open_socket(db: &Db, addresses: &[IpAddr], port: u16) -> std::io::Result<TcpStream> {
     let mut outcome = Err(std::io::ErrorKind::AddrNotAvailable.into());
     for &address in addresses {
-        let attempt = timeout(db.connector().timeout, TcpStream::connect((address, port))).await;
+        let attempt =
+            timeout(db.client.connector().timeout, TcpStream::connect((address, port))).await;
         outcome = attempt.unwrap_or_else(|late| Err(late.into()));
         if outcome.is_ok() {
             break;

@@ -27,13 +27,14 @@ statements! {
 pub async fn put(db: &Db, digest: &str, bytes: &[u8], http_port: Option<u16>) -> Result<String> {
     let Some(port) = http_port else {
         for (chunk, content) in (0..).zip(bytes.chunks(CHUNK_BYTES)) {
-            db.execute(
-                PUT_CHUNK,
-                &[param(&digest), param::<i32>(&chunk), param(&BASE64.encode(content))],
-            )
-            .await?;
+            db.client
+                .execute(
+                    PUT_CHUNK,
+                    &[param(&digest), param::<i32>(&chunk), param(&BASE64.encode(content))],
+                )
+                .await?;
         }
-        db.refresh("predictd_model_chunks").await?;
+        db.dialect.publish(&db.client, "predictd_model_chunks").await?;
         return Ok(CHUNKS.into());
     };
     let Blob { port, sha1 } = Blob::put(db, port, bytes).await?;
@@ -55,7 +56,7 @@ pub async fn get(db: &Db, version: &Version, http_port: Option<u16>) -> Result<V
     let mut bytes = Vec::new();
     for chunk in 0i32.. {
         let content =
-            db.value::<String>(GET_CHUNK, &[param(&version.digest), param(&chunk)]).await?;
+            db.client.value::<String>(GET_CHUNK, &[param(&version.digest), param(&chunk)]).await?;
         let decoded = content.is_some_and(|content| BASE64.decode_vec(content, &mut bytes).is_ok());
         if !decoded || bytes.len() as u64 >= version.bytes.unsigned_abs().min(MAX_BYTES as u64) {
             break;
@@ -66,7 +67,8 @@ pub async fn get(db: &Db, version: &Version, http_port: Option<u16>) -> Result<V
 
 /// Deletes the bytes of a deleted version, unless another has the same.
 pub async fn release(db: &Db, version: &Version, http_port: Option<u16>) -> Result<()> {
-    if db.value::<i64>(USERS, &[param(&version.digest), param(&version.storage)]).await? != Some(0)
+    if db.client.value::<i64>(USERS, &[param(&version.digest), param(&version.storage)]).await?
+        != Some(0)
     {
         return Ok(());
     }

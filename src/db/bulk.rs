@@ -8,7 +8,7 @@ use bytes::{BufMut, BytesMut};
 use super::catalog::Family;
 use super::dates::DateForm;
 use super::tables::OUTPUT_COLUMNS;
-use super::{Answer, Dialect, Fault, Result, Tables};
+use super::{Answer, Fault, Product, Result, Tables};
 
 /// A smaller batch is not worth the error that a lost race leaves in the server's log.
 const MIN_ROWS: usize = 1000;
@@ -82,7 +82,7 @@ impl Tables {
 
     /// Returns how many rows went in, or nothing if the upsert must do it.
     pub(super) async fn copy(&self, answers: &[Answer], version: i32) -> Result<Option<u64>> {
-        let is_worth_it = self.db().dialect == Dialect::Postgres
+        let is_worth_it = self.db().product == Product::Postgres
             && answers.len() >= MIN_ROWS
             && answers
                 .iter()
@@ -92,7 +92,7 @@ impl Tables {
         else {
             return Ok(None);
         };
-        match self.db().copy_in(&statement, data.freeze()).await {
+        match self.db().client.copy_in(&statement, data.freeze()).await {
             Err(error) if error.fault != Fault::Unavailable => {
                 self.copy_failed.store(true, Ordering::Relaxed);
                 Ok(None)

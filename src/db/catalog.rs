@@ -1,8 +1,7 @@
-//! What tables and columns there are.
+//! Tables and columns, as a database describes them.
 
-use super::client::param;
+use super::TableName;
 use super::names::quote;
-use super::{Db, Dialect, Result, TableName};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
@@ -84,7 +83,7 @@ impl Column {
 pub struct Table {
     pub is_view: bool,
     pub columns: Vec<Column>,
-    /// The keys of CrateDB's objects, named like `payload['text']`.
+    /// The keys inside its columns that the catalog lists, named like `payload['text']`.
     pub nested: Vec<Column>,
 }
 
@@ -98,89 +97,9 @@ impl Table {
     }
 }
 
-const POSTGRES_COLUMNS: &str = "
-    select a.attname::text, format_type(coalesce(nullif(t.typbasetype, 0), t.oid), null),
-        coalesce(' collate ' || nullif(a.attcollation, 0)::regcollation::text, ''), not a.attnotnull,
-        a.atthasdef or a.attidentity <> '',
-        exists (select from pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid
-            and i.indnkeyatts = 1 and i.indkey[0] = a.attnum and i.indpred is null),
-        c.relkind not in ('r', 'p')
-    from pg_class c
-    join pg_attribute a on a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped
-    join pg_type t on t.oid = a.atttypid
-    where c.oid = to_regclass($1) order by a.attnum";
-
-statements! {
-    CRATEDB_COLUMNS = "
-        select column_name, data_type, '', is_nullable::text in ('true', 'YES'),
-            column_default is not null or generation_expression is not null, false, false
-        from information_schema.columns
-        where table_schema = coalesce($1, current_schema()) and table_name = $2
-        order by ordinal_position";
-    CRATEDB_VIEW = "
-        select table_name from information_schema.views
-        where table_schema = coalesce($1, current_schema()) and table_name = $2";
-    CRATEDB_KEY = "
-        select column_name from information_schema.key_column_usage
-        where table_schema = coalesce($1, current_schema()) and table_name = $2";
-}
-
-/// Nothing if there is no such table or view.
-pub async fn describe(db: &Db, table: &TableName) -> Result<Option<Table>> {
-    let (rows, key, is_view) = match db.dialect {
-        Dialect::Postgres => {
-            (db.query(POSTGRES_COLUMNS, &[param(&table.quoted())]).await?, Vec::new(), false)
-        }
-        Dialect::CrateDb => {
-            let params = [param(&table.schema), param(&table.name)];
-            let is_view = !db.query(CRATEDB_VIEW, &params).await?.is_empty();
-            (
-                db.query(CRATEDB_COLUMNS, &params).await?,
-                db.column::<String>(CRATEDB_KEY, &params).await?,
-                is_view,
-            )
-        }
-    };
-    let Some(first) = rows.first() else { return Ok(None) };
-    let column = |row: &tokio_postgres::Row| -> Result<Column> {
-        let name: String = row.try_get(0)?;
-        Ok(Column {
-            path: String::new(),
-            sql_type: without_needless_quotes(row.try_get(1)?).into(),
-            collation: row.try_get(2)?,
-            nullable: row.try_get(3)?,
-            has_default: row.try_get(4)?,
-            unique: row.try_get(5)? || key == [name.as_str()],
-            name,
-        })
-    };
-    let mut columns = rows.iter().map(column).collect::<Result<Vec<_>>>()?;
-    let is_nested =
-        |column: &mut Column| db.dialect == Dialect::CrateDb && column.name.contains('[');
-    let nested = columns.extract_if(.., is_nested).collect();
-    Ok(Some(Table { is_view: is_view || first.try_get(6)?, columns, nested }))
-}
-
-/// The setting `quote_all_identifiers` spells a type `"text"`.
-fn without_needless_quotes(sql_type: &str) -> &str {
-    let bare = sql_type.trim_matches('"');
-    if ["text", "citext", "uuid", "date", "json", "jsonb"].contains(&bare) {
-        bare
-    } else {
-        sql_type
-    }
-}
-
-/// Whether rows can be read in the order of a column without sorting them all. Asking the
-/// planner covers views and partitioned tables too. CrateDB indexes every column.
-pub async fn is_indexed(db: &Db, table: &TableName, column: &Column) -> Result<bool> {
-    if db.dialect == Dialect::CrateDb {
-        return Ok(true);
-    }
-    let (table, column) = (table.quoted(), column.sql());
-    let explain = format!(
-        "set local enable_seqscan = off; set local enable_sort = off; set local jit = off;
-         explain (costs off) select {column} from {table} order by {column} limit 1"
-    );
-    Ok(!db.script(&explain).await?.iter().any(|line| line.ends_with(" Sort")))
+/// A table or a view, by name.
+#[derive(Clone, Copy)]
+pub struct Relation<'a> {
+    pub name: &'a TableName,
+    pub is_view: bool,
 }

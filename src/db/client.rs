@@ -12,9 +12,13 @@ use tokio_postgres::types::{FromSqlOwned, ToSql, Type};
 use tokio_postgres::{Row, SimpleQueryMessage};
 
 use super::pool::Pool;
-use super::{Connector, Dialect, Error, Fault, Result};
+use super::{Connector, Error, Fault, Params, Result};
 
 const CONNECTIONS_PER_JOB: usize = 6;
+
+statements! {
+    CURRENT_SCHEMA = "select current_schema()::text";
+}
 
 pub(super) type Param<'a> = (&'a (dyn ToSql + Sync), Type);
 
@@ -59,42 +63,50 @@ impl Placeholders {
     }
 }
 
+/// A statement and its parameters.
+pub(super) struct Statement<'a> {
+    pub sql: &'a str,
+    pub params: &'a [Param<'a>],
+}
+
 /// A pool of connections to one database. Clones share it.
 #[derive(Clone)]
-pub struct Db {
+pub struct Client {
     pool: Arc<Pool>,
     /// Bounds how much of the pool this handle and its clones use.
     allowance: Arc<Semaphore>,
-    pub(super) dialect: Dialect,
     pub(super) timeout: Duration,
+    /// A connection on which a statement has failed is not used again.
+    pub(super) closes_after_error: bool,
+    /// There is no server to ask, and statements are only written down.
+    pub(super) is_offline: bool,
 }
 
-impl Db {
+impl Client {
     /// A pool that has not connected yet.
-    pub(super) fn new(connector: Connector, dialect: Dialect, timeout: Duration) -> Db {
+    pub(super) fn new(connector: Connector, timeout: Duration) -> Client {
         let pool = Arc::new(Pool::new(connector));
-        Db { allowance: enlarge(&pool), pool, dialect, timeout }
+        let allowance = enlarge(&pool);
+        Client { pool, allowance, timeout, closes_after_error: false, is_offline: false }
     }
 
-    /// The same database with connections of its own, so that one job cannot starve another.
-    /// Where the server allows too few for that, the jobs take turns.
-    pub fn separate(&self) -> Db {
-        Db { allowance: enlarge(&self.pool), ..self.clone() }
+    pub(super) fn offline() -> Result<Client> {
+        let connector = Connector::new(Params::default()).map_err(Error::setup)?;
+        Ok(Client { is_offline: true, ..Client::new(connector, Duration::ZERO) })
+    }
+
+    /// The same pool, grown by as many connections as one job may use.
+    pub(super) fn separate(&self) -> Client {
+        Client { allowance: enlarge(&self.pool), ..self.clone() }
     }
 
     pub(super) fn connector(&self) -> &Connector {
         &self.pool.connector
     }
 
-    /// For writing statements without a server.
-    pub fn offline(dialect: Dialect) -> Result<Db> {
-        let connector = Connector::new(super::Params::default()).map_err(Error::setup)?;
-        Ok(Db::new(connector, dialect, Duration::ZERO))
-    }
-
     /// The same pool with time enough to read a whole table, for a person who is waiting.
-    pub(super) fn patient(&self) -> Db {
-        Db { timeout: self.timeout * 120, ..self.clone() }
+    pub(super) fn patient(&self) -> Client {
+        Client { timeout: self.timeout * 120, ..self.clone() }
     }
 
     async fn run<T>(
@@ -121,9 +133,7 @@ impl Db {
                 lease.close();
                 self.pool.close_idle();
             }
-            // The driver returns at an error, and CrateDB ends that exchange some time later: so
-            // late that its last message can land among the replies to the next statement.
-            Err(_) if self.dialect == Dialect::CrateDb => lease.close(),
+            Err(_) if self.closes_after_error => lease.close(),
             _ => lease.give_back(),
         }
         outcome
@@ -190,16 +200,16 @@ impl Db {
     }
 
     /// Runs a statement in a transaction that is rolled back, and returns how many rows it would
-    /// have changed. `preparation` goes first, unless it fails. For PostgreSQL only.
+    /// have changed. `preparation` goes first, unless it fails.
     pub(super) async fn rehearse(
         &self,
-        preparation: Option<(&str, &[Param<'_>])>,
-        (sql, params): (&str, &[Param<'_>]),
+        preparation: Option<Statement<'_>>,
+        Statement { sql, params }: Statement<'_>,
     ) -> Result<u64> {
         self.run(async |client| {
             let rehearsal = async {
                 client.batch_execute("begin; savepoint unprepared").await?;
-                if let Some((sql, params)) = preparation
+                if let Some(Statement { sql, params }) = preparation
                     && client.execute_typed(sql, params).await.is_err()
                 {
                     client.batch_execute("rollback to unprepared").await?;
@@ -214,7 +224,7 @@ impl Db {
         .await
     }
 
-    /// Runs statements without parameters, as one transaction on PostgreSQL, and returns the first
+    /// Runs statements without parameters, as one transaction if the server has those, and returns the first
     /// column of all their rows.
     pub(super) async fn script(&self, sql: &str) -> Result<Vec<String>> {
         let messages = self.run(async |client| client.simple_query(sql).await).await?;
@@ -225,27 +235,12 @@ impl Db {
         Ok(messages.into_iter().filter_map(first_column).collect())
     }
 
-    /// Makes earlier writes visible to searches, which CrateDB otherwise delays.
-    pub(super) async fn refresh(&self, table: &str) -> Result<()> {
-        if self.dialect == Dialect::CrateDb {
-            self.script(&refresh_statement(table)).await?;
-        }
-        Ok(())
-    }
-
-    /// `execute`, for a change to one of our tables that others must see at once.
-    pub(super) async fn change(&self, table: &str, sql: &str, params: &[Param<'_>]) -> Result<u64> {
-        let changed = self.execute(sql, params).await?;
-        self.refresh(table).await?;
-        Ok(changed)
+    pub(super) async fn current_schema(&self) -> Result<String> {
+        Ok(self.value(CURRENT_SCHEMA, &[]).await?.unwrap_or_default())
     }
 }
 
 fn enlarge(pool: &Pool) -> Arc<Semaphore> {
     pool.add_places(CONNECTIONS_PER_JOB);
     Arc::new(Semaphore::new(CONNECTIONS_PER_JOB))
-}
-
-pub(super) fn refresh_statement(table: &str) -> String {
-    format!("refresh table {table}")
 }

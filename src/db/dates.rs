@@ -1,7 +1,7 @@
 //! A source's dates, in whatever form it keeps them. Nothing here depends on a session's time zone
 //! or date style: a date without a zone is UTC, and a cursor is written in ISO 8601 or as a number.
 
-use super::Dialect;
+use super::Product;
 use super::catalog::{Column, Family};
 
 /// Local time that is stored without its zone can be this far ahead of UTC.
@@ -21,12 +21,12 @@ pub enum DateForm {
 pub struct DateColumn {
     pub column: Column,
     pub form: DateForm,
-    dialect: Dialect,
+    dialect: Product,
 }
 
 impl DateColumn {
     /// Nothing if the column cannot hold dates.
-    pub fn new(dialect: Dialect, column: &Column) -> Option<DateColumn> {
+    pub fn new(dialect: Product, column: &Column) -> Option<DateColumn> {
         let form = match column.family() {
             Family::TimestampWithZone => DateForm::Zoned,
             Family::Timestamp => DateForm::Zoneless,
@@ -45,8 +45,8 @@ impl DateColumn {
                 format!("{value}::{}", self.column.wide_type())
             }
             (DateForm::Epoch, _) => self.epoch_as_timestamp(&value),
-            (DateForm::Written, Dialect::CrateDb) => format!("try_cast({value} as timestamptz)"),
-            (DateForm::Written, Dialect::Postgres) => self.written_as_timestamp(&value),
+            (DateForm::Written, Product::CrateDb) => format!("try_cast({value} as timestamptz)"),
+            (DateForm::Written, Product::Postgres) => self.written_as_timestamp(&value),
         }
     }
 
@@ -83,8 +83,8 @@ impl DateColumn {
             under(17)
         );
         match self.dialect {
-            Dialect::Postgres => format!("to_timestamp({milliseconds} / 1000.0)"),
-            Dialect::CrateDb => format!("{milliseconds}::timestamptz"),
+            Product::Postgres => format!("to_timestamp({milliseconds} / 1000.0)"),
+            Product::CrateDb => format!("{milliseconds}::timestamptz"),
         }
     }
 
@@ -93,10 +93,10 @@ impl DateColumn {
         let (value, limit) = (self.column.sql(), format!("now() + '{leeway}'::interval"));
         match (self.form, self.dialect) {
             (DateForm::Zoned, _) => format!("{value} <= {limit}"),
-            (DateForm::Zoneless, Dialect::Postgres) => {
+            (DateForm::Zoneless, Product::Postgres) => {
                 format!("{value} <= ({limit}) at time zone 'UTC' + {GREATEST_OFFSET}")
             }
-            (DateForm::Zoneless, Dialect::CrateDb) => {
+            (DateForm::Zoneless, Product::CrateDb) => {
                 format!("{value} <= {limit} + {GREATEST_OFFSET}")
             }
             (DateForm::Epoch | DateForm::Written, _) => format!("{} <= {limit}", self.timestamp()),
@@ -104,7 +104,7 @@ impl DateColumn {
     }
 
     fn has_number_cursors(&self) -> bool {
-        self.form == DateForm::Epoch || self.dialect == Dialect::CrateDb
+        self.form == DateForm::Epoch || self.dialect == Product::CrateDb
     }
 
     /// One of the column's values as a cursor.

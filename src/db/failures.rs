@@ -63,6 +63,7 @@ pub async fn record(db: &Db, job: &str, attempt: Attempt<'_>) -> Result<()> {
     let Attempt { id, fingerprint, error, max_attempts } = attempt;
     let id_hash = hash(id);
     let attempts = db
+        .client
         .value::<i32>(ATTEMPTS, &[param(&job), param(&id_hash)])
         .await?
         .unwrap_or(0)
@@ -84,7 +85,7 @@ pub async fn record(db: &Db, job: &str, attempt: Attempt<'_>) -> Result<()> {
 /// The content hashes of those of `ids` that have failed, by id.
 pub async fn among(db: &Db, job: &str, ids: &[&str]) -> Result<HashMap<String, String>> {
     let hashes = hashes(ids);
-    let found = db.query(AMONG, &[param(&job), param(&hashes)]).await?;
+    let found = db.client.query(AMONG, &[param(&job), param(&hashes)]).await?;
     found.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
 }
 
@@ -96,30 +97,30 @@ pub async fn clear(db: &Db, job: &str, ids: &[&str]) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn due_statement(dialect: super::Dialect, share: Share) -> String {
+pub(super) fn due_statement(dialect: super::Product, share: Share) -> String {
     let share = share.condition(dialect, "id").unwrap_or("true".into());
     format!("{DUE} and {share} order by retry_at limit 100")
 }
 
 /// Some of the ids whose next attempt has come.
 pub async fn due(db: &Db, job: &str, share: Share) -> Result<Vec<String>> {
-    db.column(&due_statement(db.dialect, share), &[param(&job)]).await
+    db.client.column(&due_statement(db.product, share), &[param(&job)]).await
 }
 
 /// The ids after `cursor`, due or not, and the cursor for the next ones. The first is empty.
 pub async fn page(db: &Db, job: &str, cursor: &str) -> Result<(Vec<String>, String)> {
-    let ids: Vec<String> = db.column(ALL_AFTER, &[param(&job), param(&cursor)]).await?;
+    let ids: Vec<String> = db.client.column(ALL_AFTER, &[param(&job), param(&cursor)]).await?;
     let next = ids.last().map(|last| hash(last)).unwrap_or_default();
     Ok((ids, next))
 }
 
 pub async fn summary(db: &Db, job: &str) -> Result<Summary> {
     let mut summary = Summary::default();
-    if let Some(row) = db.query(COUNT, &[param(&job)]).await?.first() {
+    if let Some(row) = db.client.query(COUNT, &[param(&job)]).await?.first() {
         (summary.rows, summary.given_up) = (row.try_get(0)?, row.try_get(1)?);
     }
     if summary.rows > 0 {
-        for row in db.query(LATEST, &[param(&job)]).await? {
+        for row in db.client.query(LATEST, &[param(&job)]).await? {
             summary.latest.push(Failure {
                 id: row.try_get(0)?,
                 error: row.try_get(1)?,

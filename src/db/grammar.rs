@@ -10,36 +10,37 @@ async fn collect_cratedb_statements() {
     let mut layout =
         crate::config::Settings::load(&Default::default()).unwrap().jobs[0].layout.clone();
     layout.filter = Some("retweeted = false".into());
-    let db = Db::offline(Dialect::CrateDb).unwrap();
+    let db = Db::offline(&CrateDb).unwrap();
     let tables = schema::planned(&db, &layout, false).await.unwrap();
     let source = &tables.source;
 
     let fixed = [
-        STATEMENTS,
+        client::STATEMENTS,
+        database::STATEMENTS,
         blob_table::STATEMENTS,
         blobs::STATEMENTS,
-        catalog::STATEMENTS,
+        cratedb::catalog::STATEMENTS,
         failures::STATEMENTS,
         progress::STATEMENTS,
     ];
     let more = [
         registry::STATEMENTS,
-        visibility::STATEMENTS,
+        cratedb::visibility::STATEMENTS,
         schema::STATEMENTS,
         trainings::STATEMENTS,
         workers::STATEMENTS,
     ];
     let mut all: Vec<String> =
         [fixed.concat(), more.concat()].concat().into_iter().map(String::from).collect();
-    all.extend(schema::migration_statements(db.dialect, 0));
-    all.extend(schema::source_statements(db.dialect, &layout));
+    all.extend(schema::migration_statements(&db, 0));
+    all.extend(schema::source_statements(db.product, &layout));
     all.extend(schema::output_statements(source));
     all.extend(schema::view_statements(&tables));
     all.extend([source.existing_statement(), tables.delete_statement()]);
     all.extend([
-        client::refresh_statement("tweets"),
+        cratedb::visibility::refresh_statement("tweets"),
         source.fences_statement(),
-        failures::due_statement(db.dialect, Share::of(0, 2)),
+        failures::due_statement(db.product, Share::of(0, 2)),
     ]);
     all.extend([tables.lookup_statement(), tables.relabel_statement(), tables.backlog_statement()]);
     all.extend([

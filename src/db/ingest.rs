@@ -8,7 +8,7 @@ use super::catalog::{Column, Family};
 use super::client::{Param, Placeholders, param};
 use super::dates::DateForm;
 use super::names::quote;
-use super::{Db, Dialect, Error, Instant, Layout, Result, Source, schema};
+use super::{Db, Error, Instant, Layout, Product, Result, Source, schema};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tweet {
@@ -23,7 +23,7 @@ impl Source {
     pub async fn prepare(db: &Db, layout: &Layout) -> Result<Source> {
         schema::migrate(db).await?;
         if !Source::exists(db, layout).await? {
-            schema::apply(db, &schema::source_statements(db.dialect, layout)).await?;
+            schema::apply(db, &schema::source_statements(db.product, layout)).await?;
         }
         let source = Source::open(db, layout).await?;
         if source.has_system_ids
@@ -61,8 +61,8 @@ impl Source {
             }
             let form =
                 self.created_at.as_ref().filter(|_| field == "created_at").map(|dates| dates.form);
-            value = match (form, self.db.dialect) {
-                (Some(DateForm::Zoneless), Dialect::Postgres) => {
+            value = match (form, self.db.product) {
+                (Some(DateForm::Zoneless), Product::Postgres) => {
                     format!("{value} at time zone 'UTC'")
                 }
                 (Some(DateForm::Epoch), _) => {
@@ -92,7 +92,7 @@ impl Source {
         let mut new = tweets.to_vec();
         // Without a key nothing else would skip a known id; and on CrateDB, whose bulk inserts
         // drop refused rows silently, only this tells them from known ones.
-        let looks_first = !self.id.unique || self.db.dialect == Dialect::CrateDb;
+        let looks_first = !self.id.unique || self.db.product == Product::CrateDb;
         if looks_first {
             let (id, table) = (self.id.sql(), self.layout.source.quoted());
             let statement = format!(
@@ -103,7 +103,7 @@ impl Source {
             let ids: Vec<&str> =
                 ids.filter(|id| self.id.family() == Family::Text || self.could_have(id)).collect();
             let mut known: HashSet<String> =
-                self.db.column(&statement, &[param(&ids)]).await?.into_iter().collect();
+                self.db.client.column(&statement, &[param(&ids)]).await?.into_iter().collect();
             new.retain(|tweet| known.insert(tweet.id.clone()));
         }
         let (insert, used) = self.ingest_statement(new.len() == 1);
@@ -113,6 +113,7 @@ impl Source {
             [tweet] => {
                 let time: Param = (&times[0], Type::TIMESTAMPTZ);
                 self.db
+                    .client
                     .execute(
                         &insert,
                         &used.pick(&[
@@ -131,7 +132,7 @@ impl Source {
                     new.iter().map(|tweet| tweet.label.as_deref()).collect();
                 let params =
                     [param(&ids), (&times, Type::TIMESTAMPTZ_ARRAY), param(&texts), param(&labels)];
-                self.db.execute(&insert, &params).await?
+                self.db.client.execute(&insert, &params).await?
             }
         };
         *inserted += count;

@@ -1,4 +1,7 @@
-//! Everything that speaks SQL, in the dialects of PostgreSQL and CrateDB.
+//! Everything that speaks SQL.
+//!
+//! What differs between databases is behind the trait in `dialect.rs`, with an implementation in
+//! each of `postgres/` and `cratedb/`. The other files write SQL that every database takes.
 
 /// Declares statements that CrateDB runs, so that the grammar check finds them all.
 macro_rules! statements {
@@ -6,7 +9,7 @@ macro_rules! statements {
         $(const $name: &str = $sql;)*
 
         #[cfg(test)]
-        pub(super) const STATEMENTS: &[&str] = &[$($name),*];
+        pub(in crate::db) const STATEMENTS: &[&str] = &[$($name),*];
     };
 }
 
@@ -16,7 +19,10 @@ mod bulk;
 mod catalog;
 mod client;
 mod connect;
+mod cratedb;
+mod database;
 mod dates;
+mod dialect;
 mod error;
 pub mod failures;
 #[cfg(test)]
@@ -29,6 +35,7 @@ mod paging;
 mod paths;
 mod pending;
 mod pool;
+mod postgres;
 pub mod progress;
 pub mod queue;
 pub mod registry;
@@ -42,70 +49,15 @@ mod values;
 mod visibility;
 pub mod workers;
 
-use std::time::Duration;
-
-pub use client::Db;
 pub use connect::{Connector, Params, split_host_and_port};
+pub use cratedb::CrateDb;
+pub use database::Db;
+pub use dialect::{Dialect, Product};
 pub use error::{Error, Fault, Result};
 pub use names::TableName;
 pub use output::{Answer, LockWait};
 pub use paging::{Axis, Span};
+pub use postgres::Postgres;
 pub use source::{Page, Selection, SourceRow, Wanted};
 pub use tables::{Layout, Source, Tables};
 pub use values::Instant;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
-    Postgres,
-    CrateDb,
-}
-
-const DEFAULT_CRATEDB_SCHEMA: &str = "doc";
-
-statements! {
-    VERSION = "select version()";
-    CURRENT_SCHEMA = "select current_schema()::text";
-}
-
-impl Db {
-    /// Connects and recognises the server. `sources` are the tables that the caller is after.
-    pub async fn connect(
-        connector: &Connector,
-        timeout: Duration,
-        sources: &[&TableName],
-    ) -> Result<Db> {
-        let mut db = Db::new(connector.clone(), Dialect::Postgres, timeout);
-        if !db.script(VERSION).await?.concat().starts_with("CrateDB") {
-            return Ok(db);
-        }
-        db.dialect = Dialect::CrateDb;
-        // CrateDB takes the database name for a schema, which hides the tables in `doc`.
-        let mut found_in_default = false;
-        for source in sources.iter().filter(|source| source.schema.is_none()) {
-            if catalog::describe(&db, source).await?.is_some() {
-                return Ok(db);
-            }
-            let in_default = TableName {
-                schema: Some(DEFAULT_CRATEDB_SCHEMA.into()),
-                name: source.name.clone(),
-            };
-            found_in_default |= catalog::describe(&db, &in_default).await?.is_some();
-        }
-        if !found_in_default {
-            return Ok(db);
-        }
-        tracing::info!(
-            "CrateDB takes the database name for a schema, and {:?} has no source table; using the schema doc, which has",
-            db.current_schema().await?
-        );
-        Ok(Db::new(connector.with_dbname(DEFAULT_CRATEDB_SCHEMA), Dialect::CrateDb, timeout))
-    }
-
-    pub fn dialect(&self) -> Dialect {
-        self.dialect
-    }
-
-    async fn current_schema(&self) -> Result<String> {
-        Ok(self.value(CURRENT_SCHEMA, &[]).await?.unwrap_or_default())
-    }
-}

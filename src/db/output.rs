@@ -2,12 +2,12 @@
 
 use tokio_postgres::types::Type;
 
-use super::catalog::Family;
-use super::client::{Param, Placeholders, param};
+use super::catalog::{Family, Relation};
+use super::client::{Param, Placeholders, Statement, param};
 use super::dates::DateForm;
 use super::source::head;
 use super::tables::OUTPUT_COLUMNS;
-use super::{Dialect, Error, Result, SourceRow, Tables, visibility};
+use super::{Error, Product, Result, SourceRow, Tables};
 
 pub struct Answer {
     pub row: SourceRow,
@@ -68,7 +68,7 @@ impl Tables {
         let values: Vec<String> =
             OUTPUT_COLUMNS.into_iter().enumerate().filter_map(&mut value).collect();
         let (values, impatient) = (values.join(", "), self.impatient(wait));
-        let rows = match (feed, self.db().dialect) {
+        let rows = match (feed, self.db().product) {
             (Feed::Arrays, _) => {
                 let arrays: Vec<String> = (0..fields.len()).map(|index| used.of(index)).collect();
                 format!(
@@ -77,8 +77,8 @@ impl Tables {
                     fields.join(", ")
                 )
             }
-            (Feed::OneRow, Dialect::CrateDb) => format!("values ({values})"),
-            (Feed::OneRow, Dialect::Postgres) => format!("select {values} where {impatient}"),
+            (Feed::OneRow, Product::CrateDb) => format!("values ({values})"),
+            (Feed::OneRow, Product::Postgres) => format!("select {values} where {impatient}"),
             (Feed::SourceText, _) => format!(
                 "select {values} from {} where {} = {} and md5({}) = {} and {impatient} limit 1",
                 self.source.layout.source.quoted(),
@@ -114,7 +114,7 @@ impl Tables {
     /// A source's date as the output's `created_at`.
     fn stored_date(&self, date: &str) -> String {
         let mut moment = date.to_owned();
-        if self.reads_zoneless_dates() && self.db().dialect == Dialect::Postgres {
+        if self.reads_zoneless_dates() && self.db().product == Product::Postgres {
             moment = format!("({moment} at time zone 'UTC')");
         }
         if self.output.column("created_at").is_some_and(|column| !column.nullable) {
@@ -125,9 +125,9 @@ impl Tables {
 
     /// A moment for a column of the output, which holds UTC if it has no zone.
     fn as_stored_time(&self, column: &str, moment: &str) -> String {
-        match (self.db().dialect, self.output.column(column).map(|column| column.family())) {
-            (Dialect::Postgres, Some(Family::Timestamp)) => format!("{moment} at time zone 'UTC'"),
-            (Dialect::Postgres, Some(Family::Integer)) => {
+        match (self.db().product, self.output.column(column).map(|column| column.family())) {
+            (Product::Postgres, Some(Family::Timestamp)) => format!("{moment} at time zone 'UTC'"),
+            (Product::Postgres, Some(Family::Integer)) => {
                 format!("extract(epoch from {moment}) * 1000")
             }
             _ => moment.into(),
@@ -137,14 +137,14 @@ impl Tables {
     /// A true condition that makes its statement give up on a row that someone keeps locked, so
     /// that the row is set aside. Unlike `SET`, it needs no session of our own.
     fn impatient(&self, wait: LockWait) -> &'static str {
-        match (self.db().dialect, wait) {
-            (Dialect::Postgres, LockWait::Normal) => {
+        match (self.db().product, wait) {
+            (Product::Postgres, LockWait::Normal) => {
                 "(select set_config('lock_timeout', '1s', true)) is not null"
             }
-            (Dialect::Postgres, LockWait::Brief) => {
+            (Product::Postgres, LockWait::Brief) => {
                 "(select set_config('lock_timeout', '10ms', true)) is not null"
             }
-            (Dialect::CrateDb, _) => "true",
+            (Product::CrateDb, _) => "true",
         }
     }
 
@@ -182,6 +182,7 @@ impl Tables {
     ) -> Result<u64> {
         let (insert, used) = self.insert_statement(feed, version, wait);
         self.db()
+            .client
             .execute(&format!("{insert} {}", self.conflict_clause()), &used.pick(offered))
             .await
     }
@@ -208,24 +209,35 @@ impl Tables {
         let (feed, offered) = self.single(answer);
         let (insert, used) = self.insert_statement(feed, version, LockWait::Brief);
         let params = used.pick(&offered);
-        let written = match (self.db().dialect, as_new) {
-            (Dialect::Postgres, true) => {
+        let written = match (self.db().product, as_new) {
+            (Product::Postgres, true) => {
                 let ids = vec![&answer.row.id[..]];
                 let insert = format!("{insert} on conflict (id) do nothing");
                 self.db()
-                    .rehearse(Some((&self.delete_statement(), &[param(&ids)])), (&insert, &params))
+                    .client
+                    .rehearse(
+                        Some(Statement { sql: &self.delete_statement(), params: &[param(&ids)] }),
+                        Statement { sql: &insert, params: &params },
+                    )
                     .await?
             }
-            (Dialect::Postgres, false) => {
+            (Product::Postgres, false) => {
                 self.db()
-                    .rehearse(None, (&format!("{insert} {}", self.conflict_clause()), &params))
+                    .client
+                    .rehearse(
+                        None,
+                        Statement {
+                            sql: &format!("{insert} {}", self.conflict_clause()),
+                            params: &params,
+                        },
+                    )
                     .await?
             }
             // Nothing can be undone here, so a row without a prediction simply gets its own.
-            (Dialect::CrateDb, _) => {
+            (Product::CrateDb, _) => {
                 let statement =
                     format!("{insert} on conflict (id) do update set prediction = prediction");
-                self.db().execute(&statement, &params).await?
+                self.db().client.execute(&statement, &params).await?
             }
         };
         Ok(written > 0)
@@ -261,7 +273,7 @@ impl Tables {
 
     /// Lets searches see what was written.
     pub async fn publish(&self) -> Result<()> {
-        self.db().refresh(&self.output_name()).await
+        self.db().dialect.publish(&self.db().client, &self.output_name()).await
     }
 
     /// Lets searches see all that was written to either table, by anyone.
@@ -271,12 +283,8 @@ impl Tables {
     }
 
     pub(super) async fn catch_up_with_output(&self) -> Result<()> {
-        match self.db().dialect {
-            Dialect::Postgres => Ok(()),
-            Dialect::CrateDb => {
-                visibility::catch_up(self.db(), vec![self.source.layout.output.clone()]).await
-            }
-        }
+        let output = Relation { name: &self.source.layout.output, is_view: false };
+        self.db().dialect.catch_up(&self.db().client, output).await
     }
 
     fn output_among(&self) -> String {
@@ -290,7 +298,7 @@ impl Tables {
 
     /// Returns how many rows it changed.
     pub async fn relabel(&self, ids: Vec<&str>, label: Option<&str>) -> Result<u64> {
-        self.db().execute(&self.relabel_statement(), &[param(&ids), param(&label)]).await
+        self.db().client.execute(&self.relabel_statement(), &[param(&ids), param(&label)]).await
     }
 
     pub(super) fn ids_statement(&self, from_start: bool, limit: usize) -> String {
@@ -309,6 +317,7 @@ impl Tables {
     /// The next ids of the output.
     pub async fn predicted_ids(&self, after: Option<&String>, limit: usize) -> Result<Vec<String>> {
         self.db()
+            .client
             .column(&self.ids_statement(after.is_none(), limit), after.map(param).as_slice())
             .await
     }
@@ -332,9 +341,9 @@ impl Tables {
         let source = &self.source;
         let (possible, impossible): (Vec<&str>, Vec<&str>) =
             ids.iter().map(String::as_str).partition(|id| source.could_have(id));
-        let mut unseen: Vec<String> = match self.db().dialect {
+        let mut unseen: Vec<String> = match self.db().product {
             // Only the server knows which spellings are one id.
-            Dialect::Postgres => {
+            Product::Postgres => {
                 let statement = format!(
                     "select given from unnest($1) given where {} not in (select {} from {} where {})",
                     source.keys.received("given", self.output_id.wide_type()),
@@ -342,9 +351,9 @@ impl Tables {
                     source.layout.source.quoted(),
                     source.is_among_given(),
                 );
-                self.db().column(&statement, &[param(&possible)]).await?
+                self.db().client.column(&statement, &[param(&possible)]).await?
             }
-            Dialect::CrateDb => {
+            Product::CrateDb => {
                 let present = source.existing(possible.clone()).await?;
                 possible.into_iter().filter(|id| !present.contains(*id)).map(String::from).collect()
             }
@@ -355,7 +364,7 @@ impl Tables {
 
     /// Returns how many it deleted.
     pub async fn delete(&self, ids: &[String]) -> Result<u64> {
-        self.db().execute(&self.delete_statement(), &[param(&ids.to_vec())]).await
+        self.db().client.execute(&self.delete_statement(), &[param(&ids.to_vec())]).await
     }
 }
 

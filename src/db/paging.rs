@@ -3,7 +3,7 @@
 use super::catalog::{Column, Family};
 use super::client::{Param, param};
 use super::dates::{DateColumn, DateForm};
-use super::{Dialect, Error, Result, Source, progress};
+use super::{Error, Product, Result, Source, progress};
 
 /// On CrateDB, about one key in this many becomes a fence.
 const ROWS_PER_FENCE: usize = 50_000;
@@ -83,7 +83,7 @@ impl Source {
         };
         if self.dates_along(axis).is_none_or(|dates| dates.is_unambiguous(&cursor)) {
             let statement = format!("select {} is not null", self.value_of_cursor(axis, "$1"));
-            match self.db.query(&statement, &[param(&cursor)]).await {
+            match self.db.client.query(&statement, &[param(&cursor)]).await {
                 Ok(_) => return Ok(Some(cursor)),
                 Err(error) if error.is_passing() => return Err(error),
                 Err(_) => {}
@@ -144,6 +144,7 @@ impl Source {
         let span = Span { axis, after, until: None };
         let found = self
             .db
+            .client
             .value(&self.value_statement(&span, newer, true), &self.within(&span).params)
             .await;
         found.map_err(|error| self.unsearchable(axis, error))
@@ -153,7 +154,7 @@ impl Source {
     pub async fn next_span(&self, axis: Axis, after: Option<String>, rows: usize) -> Result<Span> {
         let mut span = Span { axis, until: self.next_fence(axis, &after).await?, after };
         let statement = self.value_statement(&span, rows - 1, false);
-        let found = self.db.value(&statement, &self.within(&span).params).await;
+        let found = self.db.client.value(&statement, &self.within(&span).params).await;
         span.until = found.map_err(|error| self.unsearchable(axis, error))?.or(span.until.clone());
         Ok(span)
     }
@@ -169,12 +170,12 @@ impl Source {
     /// CrateDB visits every row of a range to find its first few, so an open range would make
     /// a pass quadratic. One scan at the start of each pass samples keys to close it with.
     async fn next_fence(&self, axis: Axis, after: &Option<String>) -> Result<Option<String>> {
-        if self.db.dialect != Dialect::CrateDb || axis != Axis::Id {
+        if self.db.product != Product::CrateDb || axis != Axis::Id {
             return Ok(None);
         }
         let fences = || self.fences.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         if after.is_none() || fences().is_none() {
-            let sampled = self.db.column(&self.fences_statement(), &[]).await?;
+            let sampled = self.db.client.column(&self.fences_statement(), &[]).await?;
             *fences() = Some(sampled);
         }
         let is_passed = |fence: &&String| match (after, self.id.family()) {

@@ -1,10 +1,9 @@
-//! Values that are not plain columns: a path into JSON or an object, and CrateDB's `_id`.
+//! Names that lead to a value inside a column, in any of the spellings that users know.
 
 use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::Dialect;
 use super::catalog::{Column, Table};
 use super::names::{literal, quote};
 
@@ -14,13 +13,13 @@ static STEP: LazyLock<Option<Regex>> = LazyLock::new(|| {
     Regex::new(&format!(r"^\s*(?:\[({key})\]|->>?\s*({key})|\.([\w@$]+))")).ok()
 });
 
-enum Step {
+pub enum Step {
     Key(String),
     Index(String),
 }
 
 impl Step {
-    fn sql(&self) -> String {
+    pub fn sql(&self) -> String {
         match self {
             Step::Key(key) => literal(key),
             Step::Index(index) => index.clone(),
@@ -44,58 +43,18 @@ fn steps(mut text: &str) -> Option<Vec<Step>> {
     (!steps.is_empty()).then_some(steps)
 }
 
-/// What a user's name for a column stands for. A column of that very name comes first.
-pub fn resolve(dialect: Dialect, table: &Table, name: &str) -> Option<Column> {
-    if let Some(column) = table.column(name) {
-        return Some(column.clone());
-    }
-    if dialect == Dialect::CrateDb && name == "_id" && !table.is_view {
-        return Some(Column { unique: true, has_default: true, ..Column::new(name, "text") });
-    }
-    table.columns.iter().find_map(|parent| {
-        let rest = name.strip_prefix(&parent.name).or(name.strip_prefix(&quote(&parent.name)))?;
-        let steps = steps(rest)?;
-        let (path, sql_type) = match (dialect, &parent.sql_type[..]) {
-            (Dialect::Postgres, "json" | "jsonb") => (json_path(&steps)?, "text"),
-            (Dialect::CrateDb, "object") => object_path(table, parent, &steps),
-            _ => return None,
-        };
-        Some(Column { path, ..Column::new(&parent.name, sql_type) })
+/// A column, and the steps into it.
+pub struct Path<'t> {
+    pub column: &'t Column,
+    pub steps: Vec<Step>,
+}
+
+/// Reads `name` as a path into a column of one of these types.
+pub fn find<'t>(table: &'t Table, name: &str, sql_types: &[&str]) -> Option<Path<'t>> {
+    let mut columns =
+        table.columns.iter().filter(|column| sql_types.contains(&&column.sql_type[..]));
+    columns.find_map(|column| {
+        let rest = name.strip_prefix(&column.name).or(name.strip_prefix(&quote(&column.name)))?;
+        Some(Path { column, steps: steps(rest)? })
     })
-}
-
-/// In the form that people index, so that such an index is used.
-fn json_path(steps: &[Step]) -> Option<String> {
-    let (last, before) = steps.split_last()?;
-    let before: String = before.iter().map(|step| format!(" -> {}", step.sql())).collect();
-    Some(format!("{before} ->> {}", last.sql()))
-}
-
-/// With its type. A key that the catalog does not list, as in an ignored object, is read as text.
-fn object_path<'t>(table: &'t Table, parent: &Column, steps: &[Step]) -> (String, &'t str) {
-    let path: String = steps.iter().map(|step| format!("[{}]", step.sql())).collect();
-    let name = format!("{}{path}", parent.name);
-    match table.nested.iter().find(|column| column.name == name) {
-        Some(listed) => (path, &listed.sql_type),
-        None => (format!("{path}::text"), "text"),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_spelling_of_a_path_stays_a_path() {
-        let table = Table::with(vec![Column::new("doc", "jsonb"), Column::new("doc.a", "text")]);
-        let sql = |name| resolve(Dialect::Postgres, &table, name).map(|column| column.sql());
-        for name in ["doc['a']['b']", "doc->'a' ->> 'b'", "doc.a.b", "\"doc\"['a'].b"] {
-            assert_eq!(sql(name).unwrap(), r#"("doc" -> 'a' ->> 'b')"#);
-        }
-        assert_eq!(sql("doc.a").unwrap(), r#""doc.a""#);
-        assert_eq!(sql("doc['it''s'][0]").unwrap(), r#"("doc" -> 'it''s' ->> 0)"#);
-        for name in ["doc['a'] || 'x'", "doc['a'); drop table t; --']x", "docs", "doc[", "_id"] {
-            assert_eq!(sql(name), None, "{name}");
-        }
-    }
 }

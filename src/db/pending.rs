@@ -7,7 +7,7 @@ use super::client::param;
 use super::source::{CRATEDB_TEXT_BYTES, head};
 use super::values::RawText;
 use super::workers::Share;
-use super::{Answer, Axis, Dialect, Page, Result, Selection, SourceRow, Span, Tables, Wanted};
+use super::{Answer, Axis, Page, Product, Result, Selection, SourceRow, Span, Tables, Wanted};
 use crate::text::{MAX_TEXT_BYTES, cut};
 
 /// How many ids at each end of a table `ids_for_comparison` draws from, and how many it draws.
@@ -33,7 +33,7 @@ impl Tables {
             return Ok(());
         }
         let shared: Vec<String> =
-            self.db().column(&self.shared_ids_statement(), &[param(&doubtful)]).await?;
+            self.db().client.column(&self.shared_ids_statement(), &[param(&doubtful)]).await?;
         let Some(example) = shared.first() else { return Ok(()) };
         if !self.has_warned_of_shared_ids.swap(true, Ordering::Relaxed) {
             tracing::warn!(
@@ -86,8 +86,10 @@ impl Tables {
     /// A few ids to compare a failing row with: ones that have been answered, then any.
     pub async fn ids_for_comparison(&self) -> Result<Vec<String>> {
         let (source, db) = (&self.source, self.db());
-        let mut ids: Vec<String> =
-            db.column(&self.draw_statement(&self.output_name(), "id", "true", "desc"), &[]).await?;
+        let mut ids: Vec<String> = db
+            .client
+            .column(&self.draw_statement(&self.output_name(), "id", "true", "desc"), &[])
+            .await?;
         for order in ["desc", "asc"] {
             let draw = async |condition: &str| {
                 let statement = self.draw_statement(
@@ -96,7 +98,7 @@ impl Tables {
                     condition,
                     order,
                 );
-                db.column::<String>(&statement, &[]).await
+                db.client.column::<String>(&statement, &[]).await
             };
             // The filter may be the very thing that fails.
             ids.extend(match draw(&source.filter().unwrap_or("true".into())).await {
@@ -109,12 +111,12 @@ impl Tables {
     }
 
     async fn compare(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
-        match self.db().dialect {
-            Dialect::Postgres if self.is_untouched(selection).await? => {
+        match self.db().product {
+            Product::Postgres if self.is_untouched(selection).await? => {
                 self.source.rows(selection, wanted).await
             }
-            Dialect::Postgres => self.pending_by_join(selection, wanted).await,
-            Dialect::CrateDb => self.pending_by_lookup(selection, wanted).await,
+            Product::Postgres => self.pending_by_join(selection, wanted).await,
+            Product::CrateDb => self.pending_by_lookup(selection, wanted).await,
         }
     }
 
@@ -193,7 +195,7 @@ impl Tables {
             "select id > {last} from {} where id > {first} order by id limit 1",
             self.output_name()
         );
-        Ok(self.db().value(&statement, &[param(after), param(until)]).await?.unwrap_or(true))
+        Ok(self.db().client.value(&statement, &[param(after), param(until)]).await?.unwrap_or(true))
     }
 
     pub(super) fn lookup_statement(&self) -> String {
@@ -225,7 +227,7 @@ impl Tables {
             stored.insert(row.try_get(0)?, (row.try_get(1)?, row.try_get(2)?));
             Ok(())
         };
-        self.db().each_row(&self.answers_statement(), &[param(&ids)], keep).await?;
+        self.db().client.each_row(&self.answers_statement(), &[param(&ids)], keep).await?;
         answers.retain(|answer| {
             let Some((prediction, confidence)) = stored.get(&answer.row.id) else { return true };
             prediction.as_ref() != Some(&answer.prediction)
@@ -254,7 +256,7 @@ impl Tables {
             row.relabel_from = if stands { Some(stored.try_get(2)?) } else { None };
             Ok(())
         };
-        self.db().each_row(&self.lookup_statement(), &[param(&ids)], compare).await?;
+        self.db().client.each_row(&self.lookup_statement(), &[param(&ids)], compare).await?;
         page.rows.retain(|row| {
             row.relabel_from.as_ref().is_none_or(|stored| {
                 (self.copies_labels() && *stored != row.label)

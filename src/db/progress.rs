@@ -17,7 +17,7 @@ statements! {
 pub const NEW_LABELS: &str = "new labels";
 
 pub async fn place(db: &Db, job: &str, name: &str) -> Result<Option<String>> {
-    db.value(PLACE, &[param(&job), param(&name)]).await
+    db.client.value(PLACE, &[param(&job), param(&name)]).await
 }
 
 pub async fn save(db: &Db, job: &str, name: &str, place: Option<&str>) -> Result<()> {
@@ -27,11 +27,11 @@ pub async fn save(db: &Db, job: &str, name: &str, place: Option<&str>) -> Result
 }
 
 pub async fn counter(db: &Db, job: &str, name: &str) -> Result<i64> {
-    Ok(db.value(COUNTER, &[param(&job), param(&name)]).await?.unwrap_or(0))
+    Ok(db.client.value(COUNTER, &[param(&job), param(&name)]).await?.unwrap_or(0))
 }
 
 pub async fn add(db: &Db, job: &str, name: &str, amount: i64) -> Result<()> {
-    db.execute(START, &[param(&job), param(&name)]).await?;
+    db.client.execute(START, &[param(&job), param(&name)]).await?;
     db.change("predictd_progress", ADD, &[param(&job), param(&name), param(&amount)])
         .await
         .map(drop)

@@ -9,7 +9,7 @@ use tokio_postgres::AsyncMessage;
 use super::client::param;
 use super::trigger::name;
 use super::workers::Share;
-use super::{Db, Dialect, Error, Fault, Result, Source};
+use super::{Db, Error, Fault, Product, Result, Source};
 
 const PING_EVERY: Duration = Duration::from_secs(5);
 
@@ -23,13 +23,13 @@ pub struct Queued {
 pub async fn peek(source: &Source, share: Share, limit: usize) -> Result<Queued> {
     let (db, job) = (&source.db, &source.layout.job);
     let mut queued = Queued::default();
-    if db.dialect == Dialect::Postgres {
-        let share = share.condition(db.dialect, "id").unwrap_or("true".into());
+    if db.product == Product::Postgres {
+        let share = share.condition(db.product, "id").unwrap_or("true".into());
         let statement = format!(
             "select {}, place from predictd_queue where job = $1 and {share} order by place limit {limit}",
             source.keys.sent("id")
         );
-        for row in db.query(&statement, &[param(job)]).await? {
+        for row in db.client.query(&statement, &[param(job)]).await? {
             queued.ids.push(row.try_get(0)?);
             queued.places.push(row.try_get(1)?);
         }
@@ -41,12 +41,12 @@ pub async fn acknowledge(db: &Db, job: &str, queued: &Queued) -> Result<()> {
     // Losing this in a crash only repeats work, so it need not wait for the disk.
     let statement = "delete from predictd_queue where job = $1 and place = any($2)
         and (select set_config('synchronous_commit', 'off', true)) is not null";
-    db.execute(statement, &[param(&job), param(&queued.places)]).await.map(drop)
+    db.client.execute(statement, &[param(&job), param(&queued.places)]).await.map(drop)
 }
 
 /// Signals `wake` for every notification, until the connection fails.
 pub async fn listen(db: &Db, job: &str, wake: &Notify) -> Result<std::convert::Infallible> {
-    let (client, mut connection) = db.connector().open().await?;
+    let (client, mut connection) = db.client.connector().open().await?;
     let lost = || Error::new(Fault::Unavailable, "the connection was lost");
     let receive = async {
         let mut messages =

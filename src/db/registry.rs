@@ -4,7 +4,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::client::param;
-use super::{Db, Dialect, Error, Instant, Result, blobs};
+use super::{Db, Error, Instant, Product, Result, blobs};
 
 const TABLE: &str = "predictd_model_versions";
 
@@ -79,8 +79,13 @@ pub async fn list(db: &Db, job: &str) -> Result<Vec<Version>> {
             created_at: row.try_get(8)?,
         })
     };
-    let mut versions =
-        db.query(LIST, &[param(&job)]).await?.iter().map(version).collect::<Result<Vec<_>>>()?;
+    let mut versions = db
+        .client
+        .query(LIST, &[param(&job)])
+        .await?
+        .iter()
+        .map(version)
+        .collect::<Result<Vec<_>>>()?;
     if let Some(active) =
         versions.iter_mut().filter(|v| v.activation.is_some()).max_by_key(|v| v.activation)
     {
@@ -91,7 +96,7 @@ pub async fn list(db: &Db, job: &str) -> Result<Vec<Version>> {
 
 /// The active version and its digest; cheap enough to ask all the time.
 pub async fn active(db: &Db, job: &str) -> Result<(i32, String)> {
-    match db.query(ACTIVE, &[param(&job)]).await?.first() {
+    match db.client.query(ACTIVE, &[param(&job)]).await?.first() {
         Some(row) => Ok((row.try_get(0)?, row.try_get(1)?)),
         None => Ok((BUNDLED, String::new())),
     }
@@ -110,9 +115,9 @@ pub fn find<'a>(versions: &'a [Version], job: &str, version: i32) -> Result<&'a 
 pub async fn store(db: &Db, job: &str, new: NewVersion<'_>) -> Result<i32> {
     let (digest, size, parameters) =
         (digest(new.bytes), new.bytes.len() as i64, new.parameters.to_string());
-    let (statement, storage) = match db.dialect {
-        Dialect::Postgres => (STORE_WITH_BYTES, "bytea".into()),
-        Dialect::CrateDb => (STORE, blobs::put(db, &digest, new.bytes, new.http_port).await?),
+    let (statement, storage) = match db.product {
+        Product::Postgres => (STORE_WITH_BYTES, "bytea".into()),
+        Product::CrateDb => (STORE, blobs::put(db, &digest, new.bytes, new.http_port).await?),
     };
     let (metric, score) = new.score.unzip();
     let mut version = list(db, job).await?.last().map_or(BUNDLED, |last| last.version);
@@ -121,7 +126,7 @@ pub async fn store(db: &Db, job: &str, new: NewVersion<'_>) -> Result<i32> {
         let mut params =
             vec![param(&job), param(&version), param(&digest), param(&size), param(&storage)];
         params.extend([param(&parameters), param(&metric), param(&score)]);
-        params.extend((db.dialect == Dialect::Postgres).then(|| param(&new.bytes)));
+        params.extend((db.product == Product::Postgres).then(|| param(&new.bytes)));
         if db.change(TABLE, statement, &params).await? == 1 {
             return Ok(version);
         }
@@ -137,11 +142,13 @@ pub async fn load(
     version: &Version,
     http_port: Option<u16>,
 ) -> Result<Vec<u8>> {
-    let bytes = match db.dialect {
-        Dialect::Postgres => {
-            db.value(LOAD_BYTES, &[param(&job), param(&version.version)]).await?.unwrap_or_default()
-        }
-        Dialect::CrateDb => blobs::get(db, version, http_port).await?,
+    let bytes = match db.product {
+        Product::Postgres => db
+            .client
+            .value(LOAD_BYTES, &[param(&job), param(&version.version)])
+            .await?
+            .unwrap_or_default(),
+        Product::CrateDb => blobs::get(db, version, http_port).await?,
     };
     if digest(&bytes) != version.digest {
         return Err(Error::setup(format!(
@@ -197,12 +204,12 @@ pub async fn prune(db: &Db, job: &str, keep: usize, http_port: Option<u16>) -> R
     let mut pruned = Vec::new();
     for version in old.iter().filter(|old| old.activation.is_none_or(|a| !in_use.contains(&a))) {
         db.change(TABLE, DELETE, &[param(&job), param(&version.version)]).await?;
-        if db.dialect == Dialect::CrateDb {
+        if db.product == Product::CrateDb {
             blobs::release(db, version, http_port).await?;
         }
         pruned.push(version.version);
     }
-    if db.dialect == Dialect::CrateDb {
+    if db.product == Product::CrateDb {
         blobs::drop_abandoned_chunks(db).await?;
     }
     Ok(pruned)

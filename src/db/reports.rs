@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::dates::DateColumn;
 use super::names::quote;
 use super::values::RawText;
-use super::{Axis, Dialect, Instant, Result, Tables, schema};
+use super::{Axis, Instant, Product, Result, Tables, schema};
 
 /// How many rows a glance at a huge table reads.
 pub const SAMPLE_ROWS: usize = 10_000;
@@ -59,18 +59,18 @@ impl Tables {
         let rest = source.filter().map_or("newest".into(), filtered);
         let ids =
             format!("select {} as id from ({newest}) {rest}", self.as_output_id("predictd_id"));
-        match self.db().dialect {
-            Dialect::Postgres => format!(
+        match self.db().product {
+            Product::Postgres => format!(
                 "select count(*), count(*) filter (where not exists (select from {output} p where p.id = s.id offset 0)) from ({ids}) s"
             ),
-            Dialect::CrateDb => format!(
+            Product::CrateDb => format!(
                 "select count(*) as checked, count(*) - (select count(*) from {output} where id in ({ids})) as pending from ({ids}) s"
             ),
         }
     }
 
     pub async fn backlog(&self) -> Result<Backlog> {
-        let rows = self.db().query(&self.backlog_statement(), &[]).await?;
+        let rows = self.db().client.query(&self.backlog_statement(), &[]).await?;
         let Some(row) = rows.first() else { return Ok(Backlog::default()) };
         Ok(Backlog { checked: row.try_get(0)?, pending: row.try_get(1)? })
     }
@@ -81,7 +81,7 @@ impl Tables {
         let dates = self
             .output
             .column("created_at")
-            .and_then(|column| DateColumn::new(self.db().dialect, column));
+            .and_then(|column| DateColumn::new(self.db().product, column));
         let created_at = dates.map_or("null::timestamptz".into(), |dates| dates.timestamp());
         format!(
             "select {id} as id_text, {created_at}, {text}, p.prediction::text, {label}, p.confidence::real
@@ -106,7 +106,13 @@ impl Tables {
                 confidence: row.try_get(5)?,
             })
         };
-        self.db().query(&self.sample_statement(limit), &[]).await?.iter().map(predicted).collect()
+        self.db()
+            .client
+            .query(&self.sample_statement(limit), &[])
+            .await?
+            .iter()
+            .map(predicted)
+            .collect()
     }
 
     pub(super) fn pairs_statement(&self) -> String {
@@ -128,7 +134,14 @@ impl Tables {
                 mean_confidence: row.try_get(3)?,
             })
         };
-        self.db().patient().query(&self.pairs_statement(), &[]).await?.iter().map(pair).collect()
+        self.db()
+            .client
+            .patient()
+            .query(&self.pairs_statement(), &[])
+            .await?
+            .iter()
+            .map(pair)
+            .collect()
     }
 
     pub(super) fn success_rate_statement(&self) -> String {
@@ -145,6 +158,7 @@ impl Tables {
             })
         };
         self.db()
+            .client
             .patient()
             .query(&self.success_rate_statement(), &[])
             .await?

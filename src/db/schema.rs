@@ -6,23 +6,23 @@ use std::time::{Duration, Instant};
 
 use regex::{Captures, Regex};
 
-use super::catalog::{self, Column, Table};
+use super::catalog::{Column, Table};
 use super::dates::DateForm;
 use super::names::{literal, quote};
-use super::{Db, Dialect, Error, Layout, Result, Source, TableName, Tables};
+use super::{Db, Error, Layout, Product, Result, Source, TableName, Tables};
 
 /// The same file of each dialect.
 macro_rules! file {
     ($dialect:expr, $name:literal) => {
         match $dialect {
-            Dialect::Postgres => include_str!(concat!("../../schema/postgres/", $name)),
-            Dialect::CrateDb => include_str!(concat!("../../schema/cratedb/", $name)),
+            Product::Postgres => include_str!(concat!("../../schema/postgres/", $name)),
+            Product::CrateDb => include_str!(concat!("../../schema/cratedb/", $name)),
         }
     };
 }
 
 /// In order from version 1. A released one is never edited.
-fn migrations(dialect: Dialect) -> [&'static str; 2] {
+fn migrations(dialect: Product) -> [&'static str; 2] {
     [file!(dialect, "001_tables.sql"), include_str!("../../schema/common/002_views.sql")]
 }
 
@@ -66,11 +66,11 @@ pub(super) fn adapt(sql: &str, replacements: &[(&str, String)]) -> Vec<String> {
 
 /// Runs statements that several workers may be running at once.
 pub(super) async fn apply(db: &Db, statements: &[String]) -> Result<()> {
-    if db.dialect == Dialect::Postgres {
-        return db.script(&format!("{LOCK};\n{}", statements.join(";\n"))).await.map(drop);
+    if db.product == Product::Postgres {
+        return db.client.script(&format!("{LOCK};\n{}", statements.join(";\n"))).await.map(drop);
     }
     for statement in statements {
-        once_started(db, || db.script(statement)).await?;
+        once_started(db, || db.client.script(statement)).await?;
     }
     Ok(())
 }
@@ -86,11 +86,11 @@ where
     loop {
         attempt += 1;
         let error = match statement().await {
-            Err(error) if db.dialect == Dialect::CrateDb => error,
+            Err(error) if db.product == Product::CrateDb => error,
             outcome => return outcome,
         };
         let may_mend = if error.is_passing() {
-            start.elapsed() < db.timeout
+            start.elapsed() < db.client.timeout
         } else {
             attempt < CRATEDB_ATTEMPTS
         };
@@ -103,10 +103,11 @@ where
 
 /// The setting, if one is needed, under which new tables and views land beside ours.
 pub async fn setting_for_our_schema(db: &Db) -> Result<Option<String>> {
-    if db.dialect == Dialect::CrateDb {
+    if db.product == Product::CrateDb {
         return Ok(None);
     }
     Ok(db
+        .client
         .value::<String>(SHARED_SEARCH_PATH, &[])
         .await?
         .map(|path| format!("search_path = {path}")))
@@ -121,12 +122,12 @@ async fn apply_in_our_schema(db: &Db, statements: &[String]) -> Result<()> {
 /// The version of our tables; zero if there are none.
 pub async fn version(db: &Db) -> Result<usize> {
     let table = TableName { schema: None, name: "predictd_schema".into() };
-    if catalog::describe(db, &table).await?.is_none() {
+    if db.describe(&table).await?.is_none() {
         return Ok(0);
     }
-    let applied = once_started(db, || db.value::<i32>(APPLIED, &[])).await?;
+    let applied = once_started(db, || db.client.value::<i32>(APPLIED, &[])).await?;
     let version = applied.unwrap_or(0).unsigned_abs() as usize;
-    let known = migrations(db.dialect).len();
+    let known = migrations(db.product).len();
     if version > known {
         return Err(Error::setup(format!(
             "the predictd tables have schema version {version} and this predictd knows {known}; upgrade predictd"
@@ -137,7 +138,7 @@ pub async fn version(db: &Db) -> Result<usize> {
 
 /// For the commands that create nothing.
 pub async fn require(db: &Db) -> Result<()> {
-    match version(db).await? == migrations(db.dialect).len() {
+    match version(db).await? == migrations(db.product).len() {
         true => Ok(()),
         false => Err(Error::setup(
             "predictd's tables are missing or out of date in this database; run `predictd init`",
@@ -146,7 +147,8 @@ pub async fn require(db: &Db) -> Result<()> {
 }
 
 /// The statements that lead from version `from` to the latest.
-pub fn migration_statements(dialect: Dialect, from: usize) -> Vec<String> {
+pub fn migration_statements(db: &Db, from: usize) -> Vec<String> {
+    let dialect = db.product;
     let mut statements = Vec::new();
     for (index, migration) in migrations(dialect).into_iter().enumerate().skip(from) {
         statements.extend(split(migration).map(String::from));
@@ -160,16 +162,13 @@ pub fn migration_statements(dialect: Dialect, from: usize) -> Vec<String> {
 
 /// The statements of past migrations for those of our tables and views that have been dropped.
 pub async fn restoring_statements(db: &Db) -> Result<Vec<String>> {
-    let applied = &migrations(db.dialect)[..version(db).await?];
+    let applied = &migrations(db.product)[..version(db).await?];
     let target = Regex::new(r"(?m)^(?:create|alter) [a-z ]*(predictd_\w+)")
         .map_err(|error| Error::setup(error.to_string()))?;
     let mut statements = Vec::new();
     for statement in applied.iter().flat_map(|migration| split(migration)) {
         let Some(found) = target.captures(statement) else { continue };
-        if catalog::describe(db, &TableName { schema: None, name: found[1].into() })
-            .await?
-            .is_none()
-        {
+        if db.describe(&TableName { schema: None, name: found[1].into() }).await?.is_none() {
             statements.push(statement.into());
         }
     }
@@ -185,14 +184,14 @@ pub async fn restore(db: &Db) -> Result<()> {
 /// Needs no privilege beyond reading when there is nothing to do.
 pub async fn migrate(db: &Db) -> Result<()> {
     let from = version(db).await?;
-    let statements = migration_statements(db.dialect, from);
+    let statements = migration_statements(db, from);
     if statements.is_empty() {
         return Ok(());
     }
     match apply_in_our_schema(db, &statements).await {
-        Ok(()) => db.refresh("predictd_schema").await,
+        Ok(()) => db.dialect.publish(&db.client, "predictd_schema").await,
         // Another worker was first, and our transaction changed nothing.
-        Err(_) if version(db).await? == migrations(db.dialect).len() => Ok(()),
+        Err(_) if version(db).await? == migrations(db.product).len() => Ok(()),
         Err(error) => Err(error),
     }
 }
@@ -213,7 +212,7 @@ pub fn output_statements(source: &Source) -> Vec<String> {
         ("id text", format!("id {id_type}")),
         ("created_at timestamptz", format!("created_at {}", time_type(source))),
     ];
-    adapt(file!(source.db.dialect, "output.sql"), &replacements)
+    adapt(file!(source.db.product, "output.sql"), &replacements)
 }
 
 pub(super) async fn create_output(source: &Source) -> Result<()> {
@@ -226,7 +225,7 @@ pub(super) async fn create_output(source: &Source) -> Result<()> {
     Ok(())
 }
 
-pub fn source_statements(dialect: Dialect, layout: &Layout) -> Vec<String> {
+pub fn source_statements(dialect: Product, layout: &Layout) -> Vec<String> {
     let or_default =
         |name: &str, default: &str| quote(if name.is_empty() { default } else { name });
     let replacements = [
@@ -275,10 +274,10 @@ pub fn view_statements(tables: &Tables) -> Vec<String> {
         &[("predicted_tweets", tables.full_output()), ("predictd_", prefix.clone())],
     );
     let backlog = tables.backlog_statement();
-    statements.extend(match tables.db().dialect {
-        Dialect::CrateDb => vec![format!("create or replace view {prefix}backlog as\n{backlog}")],
+    statements.extend(match tables.db().product {
+        Product::CrateDb => vec![format!("create or replace view {prefix}backlog as\n{backlog}")],
         // Through a function, or the view would stop the user from altering or dropping the source.
-        Dialect::Postgres => vec![
+        Product::Postgres => vec![
             format!(
                 "create or replace function {prefix}backlog() returns table (checked bigint, pending bigint)\nlanguage sql stable set search_path from current as {}",
                 literal(&backlog)
@@ -295,8 +294,7 @@ pub async fn create_views(tables: &Tables) -> Result<()> {
 
 /// The tables of a job as they are, with what does not exist yet as predictd would create it.
 pub async fn planned(db: &Db, layout: &Layout, connected: bool) -> Result<Tables> {
-    let describe =
-        async |name| if connected { catalog::describe(db, name).await } else { Ok(None) };
+    let describe = async |name| if connected { db.describe(name).await } else { Ok(None) };
     let column =
         |name: &str, sql_type: &str| Column { unique: true, ..Column::new(name, sql_type) };
     let table = Table::with;

@@ -9,7 +9,7 @@ use super::client::{Param, param};
 use super::paging::Conditions;
 use super::values::RawText;
 use super::workers::Share;
-use super::{Axis, Dialect, Instant, Result, Source, Span};
+use super::{Axis, Instant, Product, Result, Source, Span};
 use crate::text::{MAX_TEXT_BYTES, cut};
 
 /// A page ends early once it holds this much text.
@@ -111,7 +111,7 @@ impl Source {
             conditions.clauses.push(format!("{} > {value}", self.ordered(Axis::Id)));
         }
         conditions.clauses.push(format!("{id} is not null"));
-        conditions.clauses.extend(wanted.share.condition(self.db.dialect, &id));
+        conditions.clauses.extend(wanted.share.condition(self.db.product, &id));
         conditions
     }
 
@@ -151,7 +151,7 @@ impl Source {
 
     /// The columns that `decode` reads, from the renamed row `s`.
     pub(super) fn read_columns(&self) -> String {
-        if self.db.dialect == Dialect::CrateDb {
+        if self.db.product == Product::CrateDb {
             return format!(
                 "s.id::text as id_text, s.created_at, substr(s.text, 1, {CRATEDB_TEXT_BYTES}) as head, s.label, false as is_long, null::text as checksum"
             );
@@ -180,7 +180,13 @@ impl Source {
     /// Those of `ids` that it has, as it spells them, whatever the filter says.
     pub(super) async fn existing(&self, mut ids: Vec<&str>) -> Result<HashSet<String>> {
         ids.retain(|id| self.could_have(id));
-        Ok(self.db.column(&self.existing_statement(), &[param(&ids)]).await?.into_iter().collect())
+        Ok(self
+            .db
+            .client
+            .column(&self.existing_statement(), &[param(&ids)])
+            .await?
+            .into_iter()
+            .collect())
     }
 
     pub(super) fn ids_statement<'a>(
@@ -204,6 +210,7 @@ impl Source {
     pub async fn ids(&self, selection: &Selection, wanted: &Wanted) -> Result<Vec<String>> {
         let (statement, params) = self.ids_statement(selection, wanted);
         self.db
+            .client
             .column(&statement, &params)
             .await
             .map_err(|error| self.unsearchable(Axis::Id, error))
@@ -246,7 +253,7 @@ impl Source {
             }
             Ok(())
         };
-        self.db.each_row(statement, params, take).await?;
+        self.db.client.each_row(statement, params, take).await?;
         Ok(page)
     }
 }

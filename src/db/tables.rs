@@ -3,10 +3,10 @@
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
-use super::catalog::{self, Column, Family, Table};
+use super::catalog::{Column, Family, Table};
 use super::dates::DateColumn;
 use super::keys::Keys;
-use super::{Axis, Db, Dialect, Error, Result, TableName, paths, schema, trigger, visibility};
+use super::{Axis, Db, Error, Product, Result, TableName, schema, trigger};
 
 /// The names that the user gave.
 #[derive(Clone, Debug)]
@@ -57,39 +57,41 @@ pub struct Source {
 
 impl Source {
     pub async fn exists(db: &Db, layout: &Layout) -> Result<bool> {
-        Ok(catalog::describe(db, &layout.source).await?.is_some())
+        Ok(db.describe(&layout.source).await?.is_some())
     }
 
     pub async fn open(db: &Db, layout: &Layout) -> Result<Source> {
-        let Some(table) = catalog::describe(db, &layout.source).await? else {
+        let Some(table) = db.describe(&layout.source).await? else {
             return Err(Error::setup(format!(
                 "there is no table {} in the schema {:?}; load tweets with `predictd import`, or name your table with --source",
                 layout.source,
-                layout.source.schema.clone().unwrap_or(db.current_schema().await?),
+                layout.source.schema.clone().unwrap_or(db.client.current_schema().await?),
             )));
         };
         let mut source = Source::described(db, layout, &table)?;
-        match db.dialect {
-            Dialect::Postgres => {
-                let encoding = db.script("show server_encoding").await?.concat();
+        match db.product {
+            Product::Postgres => {
+                let encoding = db.client.script("show server_encoding").await?.concat();
                 source.raw_bytes = encoding == "SQL_ASCII";
                 if encoding != "UTF8" && source.id.family() == Family::Text {
                     source.keys = Keys::escaped_from(&encoding);
                 }
             }
-            Dialect::CrateDb if table.is_view => {
-                let plan = visibility::plan(db, &layout.source, &source.id.sql()).await?;
+            Product::CrateDb if table.is_view => {
+                let plan =
+                    super::cratedb::catalog::plan(&db.client, &layout.source, &source.id.sql())
+                        .await?;
                 let mut words = plan.split(|c: char| !c.is_alphanumeric() && c != '_');
                 source.has_system_ids = words.any(|word| word == "_id");
             }
-            Dialect::CrateDb => {}
+            Product::CrateDb => {}
         }
         Ok(source)
     }
 
     pub(super) fn described(db: &Db, layout: &Layout, table: &Table) -> Result<Source> {
         let name = &layout.source;
-        let resolve = |column: &str| paths::resolve(db.dialect, table, column);
+        let resolve = |column: &str| db.dialect.find_column(table, column);
         let find = |column: &str, flag: &str| {
             resolve(column).ok_or_else(|| {
                 let all: Vec<&str> = table.columns.iter().map(|column| &column.name[..]).collect();
@@ -126,13 +128,13 @@ impl Source {
             required(&layout.id, "--id-column", &[Family::Text, Family::Integer, Family::Uuid])?;
         let (dates, dates_flag) = (layout.created_at_name(), "--created-at-column");
         let as_dates = |found: Column| {
-            DateColumn::new(db.dialect, &found).ok_or_else(|| unusable(dates, &found, dates_flag))
+            DateColumn::new(db.product, &found).ok_or_else(|| unusable(dates, &found, dates_flag))
         };
         Ok(Source {
             db: db.clone(),
             layout: layout.clone(),
             is_view: table.is_view,
-            has_system_ids: db.dialect == Dialect::CrateDb && id.name == "_id",
+            has_system_ids: db.product == Product::CrateDb && id.name == "_id",
             id,
             text: required(&layout.text, "--text-column", &[Family::Text])?,
             created_at: optional(&layout.created_at, dates, dates_flag)?
@@ -170,7 +172,7 @@ impl Source {
     /// The statement for an index that would make reading along an axis cheap, if there is none.
     pub async fn missing_index(&self, axis: Axis) -> Result<Option<String>> {
         let column = self.column(axis);
-        if catalog::is_indexed(&self.db, &self.layout.source, column).await? {
+        if self.db.dialect.is_indexed(&self.db.client, &self.layout.source, column).await? {
             return Ok(None);
         }
         let table = if self.is_view {
@@ -208,7 +210,7 @@ impl Tables {
     pub async fn prepare(db: &Db, layout: &Layout) -> Result<Tables> {
         let source = Source::open(db, layout).await?;
         schema::migrate(db).await?;
-        if catalog::describe(db, &layout.output).await?.is_none() {
+        if db.describe(&layout.output).await?.is_none() {
             schema::create_output(&source).await?;
         }
         if let Err(error) = trigger::open_queue_to_owner(&source).await {
@@ -224,7 +226,7 @@ impl Tables {
 
     async fn with_source(source: Source) -> Result<Tables> {
         let name = &source.layout.output;
-        match catalog::describe(&source.db, name).await? {
+        match source.db.describe(name).await? {
             Some(output) => Tables::described(source, output),
             None => Err(Error::setup(format!(
                 "there is no table {name} yet; run `predictd predict` or `predictd init`"

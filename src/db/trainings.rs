@@ -30,7 +30,7 @@ pub struct Latest {
 }
 
 pub async fn latest(db: &Db, job: &str) -> Result<Latest> {
-    let rows = db.query(LATEST, &[param(&job)]).await?;
+    let rows = db.client.query(LATEST, &[param(&job)]).await?;
     let Some(row) = rows.first() else { return Ok(Latest::default()) };
     let (unfinished, lapsed) =
         (row.try_get::<_, bool>(1)?, row.try_get::<_, f64>(3)? > LAPSE_SECONDS);

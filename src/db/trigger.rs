@@ -5,7 +5,7 @@
 
 use super::client::param;
 use super::names::{literal, quote};
-use super::{Db, Dialect, Error, Fault, Layout, Result, Source, schema};
+use super::{Db, Error, Fault, Layout, Product, Result, Source, schema};
 
 /// The queue on our search path. Failing that, those of other roles that can read the source,
 /// unless they have a table of its name themselves.
@@ -58,7 +58,7 @@ struct Queue {
 
 impl Queue {
     async fn find(db: &Db, layout: &Layout) -> Result<Option<Queue>> {
-        let rows = db.query(QUEUES, &[param(&layout.source.quoted())]).await?;
+        let rows = db.client.query(QUEUES, &[param(&layout.source.quoted())]).await?;
         let [row] = &rows[..] else { return Ok(None) };
         Ok(Some(Queue {
             schema: row.try_get(0)?,
@@ -75,17 +75,17 @@ fn queue_in(schema: &str) -> String {
 
 /// Whether another role made predictd's tables for this source, so that they are not ours to touch.
 pub async fn has_tables_of_another_role(db: &Db, layout: &Layout) -> Result<bool> {
-    Ok(db.dialect == Dialect::Postgres
+    Ok(db.product == Product::Postgres
         && Queue::find(db, layout).await?.is_some_and(|queue| !queue.is_ours))
 }
 
 /// Lets the source's owner, who alone can install the trigger, add ids to our queue.
 pub(super) async fn open_queue_to_owner(source: &Source) -> Result<()> {
-    if source.db.dialect == Dialect::CrateDb || source.is_view {
+    if source.db.product == Product::CrateDb || source.is_view {
         return Ok(());
     }
     let grants: Vec<String> =
-        source.db.column(GRANTS_FOR_OWNER, &[param(&source.layout.source.quoted())]).await?;
+        source.db.client.column(GRANTS_FOR_OWNER, &[param(&source.layout.source.quoted())]).await?;
     if grants.is_empty() { Ok(()) } else { schema::apply(&source.db, &grants).await }
 }
 
@@ -95,11 +95,13 @@ struct Function {
 }
 
 async fn functions(db: &Db, layout: &Layout) -> Result<Vec<Function>> {
-    if db.dialect == Dialect::CrateDb {
+    if db.product == Product::CrateDb {
         return Ok(Vec::new());
     }
-    let rows =
-        db.query(FUNCTIONS, &[param(&layout.source.quoted()), param(&name(&layout.job))]).await?;
+    let rows = db
+        .client
+        .query(FUNCTIONS, &[param(&layout.source.quoted()), param(&name(&layout.job))])
+        .await?;
     rows.iter().map(|row| Ok(Function { schema: row.try_get(0)?, code: row.try_get(1)? })).collect()
 }
 
@@ -109,7 +111,7 @@ pub async fn is_installed(db: &Db, layout: &Layout) -> Result<bool> {
 
 /// The server cannot collect a foreign table's changed rows, and fails the write instead.
 async fn foreign_partition(db: &Db, layout: &Layout) -> Result<Option<String>> {
-    db.value(FOREIGN_PARTITION, &[param(&layout.source.quoted())]).await
+    db.client.value(FOREIGN_PARTITION, &[param(&layout.source.quoted())]).await
 }
 
 /// What is wrong with an installed trigger, with its cure.
@@ -146,7 +148,7 @@ pub async fn install_statements(source: &Source, connected: bool) -> Result<Vec<
             "{place} cannot have this trigger; leave out --trigger, and polling will find the rows"
         )))
     };
-    if db.dialect == Dialect::CrateDb || source.is_view {
+    if db.product == Product::CrateDb || source.is_view {
         return refuse(if source.is_view { "a view or a foreign table" } else { "CrateDB" });
     }
     if !connected {
@@ -157,11 +159,12 @@ pub async fn install_statements(source: &Source, connected: bool) -> Result<Vec<
     }
     let queue_schema = match Queue::find(db, layout).await? {
         Some(queue) => queue.schema,
-        None => db.current_schema().await?,
+        None => db.client.current_schema().await?,
     };
     let table = layout.source.quoted();
     let params = [param(&table), param(&queue_schema)];
-    let function_schema = db.value(FUNCTION_SCHEMA, &params).await?.unwrap_or(queue_schema.clone());
+    let function_schema =
+        db.client.value(FUNCTION_SCHEMA, &params).await?.unwrap_or(queue_schema.clone());
     let elsewhere =
         functions(db, layout).await?.into_iter().filter(|old| old.schema != function_schema);
     let mut statements: Vec<String> =
@@ -264,7 +267,7 @@ pub async fn removal_statements(db: &Db, layout: &Layout, connected: bool) -> Re
     let empty = |queue: &str| format!("delete from {queue} where job = {}", literal(job));
     // Also for a source that has been renamed since.
     let by_name = format!("drop function if exists {}() cascade", name(job));
-    if db.dialect == Dialect::CrateDb {
+    if db.product == Product::CrateDb {
         return Ok(Vec::new());
     }
     if !connected {

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::client::param;
-use super::{Db, Dialect, Instant, Result};
+use super::{Db, Instant, Product, Result};
 
 const TABLE: &str = "predictd_heartbeats";
 const SLOTS: usize = 256;
@@ -41,14 +41,14 @@ impl Share {
         self.start <= other.start && other.end <= self.end
     }
 
-    pub(super) fn condition(self, dialect: Dialect, id: &str) -> Option<String> {
+    pub(super) fn condition(self, dialect: Product, id: &str) -> Option<String> {
         let Share { start, end } = self;
         (self != Share::ALL).then(|| match dialect {
             _ if start == end => "false".into(),
-            Dialect::Postgres => {
+            Product::Postgres => {
                 format!("hashtext({id}::text collate \"C\") & 255 between {start} and {}", end - 1)
             }
-            Dialect::CrateDb => {
+            Product::CrateDb => {
                 format!("substr(md5({id}::text), 1, 2) between '{start:02x}' and '{:02x}'", end - 1)
             }
         })
@@ -108,5 +108,5 @@ pub async fn list(db: &Db, job: &str) -> Result<Vec<Worker>> {
             working: row.try_get(6)?,
         })
     };
-    db.query(LIST, &[param(&job)]).await?.iter().map(worker).collect()
+    db.client.query(LIST, &[param(&job)]).await?.iter().map(worker).collect()
 }

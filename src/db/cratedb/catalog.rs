@@ -1,0 +1,79 @@
+//! Tables and columns from `information_schema`, paths into objects, and `_id`.
+
+use async_trait::async_trait;
+use tokio_postgres::Row;
+
+use super::CrateDb;
+use crate::db::catalog::{Column, Table};
+use crate::db::client::{Client, param};
+use crate::db::dialect::Catalog;
+use crate::db::paths::{self, Path};
+use crate::db::{Result, TableName};
+
+statements! {
+    COLUMNS = "
+        select column_name, data_type, is_nullable::text in ('true', 'YES') as nullable,
+            column_default is not null or generation_expression is not null as has_default
+        from information_schema.columns
+        where table_schema = coalesce($1, current_schema()) and table_name = $2
+        order by ordinal_position";
+    VIEW = "
+        select table_name from information_schema.views
+        where table_schema = coalesce($1, current_schema()) and table_name = $2";
+    KEY = "
+        select column_name from information_schema.key_column_usage
+        where table_schema = coalesce($1, current_schema()) and table_name = $2";
+}
+
+#[async_trait]
+impl Catalog for CrateDb {
+    async fn describe(&self, client: &Client, table: &TableName) -> Result<Option<Table>> {
+        let params = [param(&table.schema), param(&table.name)];
+        let is_view = !client.query(VIEW, &params).await?.is_empty();
+        let rows = client.query(COLUMNS, &params).await?;
+        let key: Vec<String> = client.column(KEY, &params).await?;
+        if rows.is_empty() {
+            return Ok(None);
+        }
+        let mut columns = rows.iter().map(|row| column(row, &key)).collect::<Result<Vec<_>>>()?;
+        let nested = columns.extract_if(.., |column| column.name.contains('[')).collect();
+        Ok(Some(Table { is_view, columns, nested }))
+    }
+
+    fn resolve(&self, table: &Table, name: &str) -> Option<Column> {
+        if name == "_id" && !table.is_view {
+            return Some(Column { unique: true, has_default: true, ..Column::new(name, "text") });
+        }
+        paths::find(table, name, &["object"]).map(|path| inside_object(table, &path))
+    }
+
+    /// Every column is.
+    async fn is_indexed(&self, _: &Client, _: &TableName, _: &Column) -> Result<bool> {
+        Ok(true)
+    }
+}
+
+fn column(row: &Row, primary_key: &[String]) -> Result<Column> {
+    let name: &str = row.try_get("column_name")?;
+    Ok(Column {
+        nullable: row.try_get("nullable")?,
+        has_default: row.try_get("has_default")?,
+        unique: primary_key == [name],
+        ..Column::new(name, row.try_get("data_type")?)
+    })
+}
+
+/// A key that the catalog does not list, as in an ignored object, is read as text.
+fn inside_object(table: &Table, Path { column: object, steps }: &Path) -> Column {
+    let path: String = steps.iter().map(|step| format!("[{}]", step.sql())).collect();
+    let name = format!("{}{path}", object.name);
+    match table.nested.iter().find(|column| column.name == name) {
+        Some(listed) => Column { path, ..Column::new(&object.name, &listed.sql_type) },
+        None => Column { path: format!("{path}::text"), ..Column::new(&object.name, "text") },
+    }
+}
+
+/// The plan for reading from a view, which alone tells what is behind it.
+pub async fn plan(client: &Client, view: &TableName, what: &str) -> Result<String> {
+    Ok(client.script(&format!("explain select {what} from {}", view.quoted())).await?.concat())
+}

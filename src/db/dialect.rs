@@ -1,0 +1,94 @@
+//! The one seam for databases.
+//!
+//! A [`Dialect`] is a few small traits, one for each topic in which databases differ, and its
+//! folder has a file for each. A method that has a body here is for a quirk: a database without
+//! that quirk leaves it out. A dialect is handed a client and plain descriptions, and never calls
+//! back into the shared code.
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+
+use super::catalog::{Column, Relation, Table};
+use super::client::Client;
+use super::{Result, TableName};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Product {
+    Postgres,
+    CrateDb,
+}
+
+#[async_trait]
+pub trait Dialect: Catalog + Visibility + Sync {
+    /// What the server's `version()` starts with.
+    fn name(&self) -> &'static str;
+
+    fn product(&self) -> Product;
+
+    /// Adjusts a new client to the server. `sources` are the tables that the caller is after.
+    async fn set_up(&self, client: Client, _sources: &[&TableName]) -> Result<Client> {
+        Ok(client)
+    }
+}
+
+/// What tables and columns there are.
+#[async_trait]
+pub trait Catalog {
+    /// Nothing if there is no such table or view.
+    async fn describe(&self, client: &Client, table: &TableName) -> Result<Option<Table>>;
+
+    /// What a name stands for that no column has: a value inside a column, or a system column.
+    fn resolve(&self, table: &Table, name: &str) -> Option<Column>;
+
+    /// What a user's name for a column stands for. A column of that very name comes first.
+    fn find_column(&self, table: &Table, name: &str) -> Option<Column> {
+        table.column(name).cloned().or_else(|| self.resolve(table, name))
+    }
+
+    /// Whether rows can be read in the order of a column without sorting them all.
+    async fn is_indexed(&self, client: &Client, table: &TableName, column: &Column)
+    -> Result<bool>;
+}
+
+/// Why rows that are there may not show.
+pub struct Hiding {
+    pub cause: &'static str,
+    pub cure: &'static str,
+}
+
+/// Whether a read shows every row that was written.
+#[async_trait]
+pub trait Visibility {
+    async fn hiding(&self, client: &Client, source: Relation<'_>) -> Result<Option<Hiding>>;
+
+    /// Lets searches see what we wrote to a table, whose name is given as SQL.
+    async fn publish(&self, _client: &Client, _table: &str) -> Result<()> {
+        Ok(())
+    }
+
+    /// Lets searches see all that was written, by anyone.
+    async fn catch_up(&self, _client: &Client, _relation: Relation<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Shows the new rows of tables that would take longer than `limit` to show them by themselves.
+    async fn refresh_slow_tables(
+        &self,
+        _client: &Client,
+        _source: Relation<'_>,
+        _limit: Duration,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// A warning for each such table.
+    async fn slow_refreshes(
+        &self,
+        _client: &Client,
+        _source: Relation<'_>,
+        _limit: Duration,
+    ) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+}
