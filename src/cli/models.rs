@@ -186,7 +186,13 @@ async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
     Ok(registry::store(
         db,
         job.name(),
-        NewVersion { bytes: &bytes, parameters, score: None, http_port: settings.http_port },
+        NewVersion {
+            bytes: &bytes,
+            parameters,
+            metric: None,
+            score: None,
+            http_port: settings.http_port,
+        },
     )
     .await?)
 }

@@ -11,6 +11,7 @@ use async_trait::async_trait;
 
 use super::catalog::{Column, Relation, Table};
 use super::client::Client;
+use super::version::{Version, VersionRow};
 use super::{Result, TableName};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +21,7 @@ pub enum Product {
 }
 
 #[async_trait]
-pub trait Dialect: Catalog + Visibility + Sync {
+pub trait Dialect: Catalog + Ddl + ModelStore + Visibility + Sync {
     /// What the server's `version()` starts with.
     fn name(&self) -> &'static str;
 
@@ -49,6 +50,73 @@ pub trait Catalog {
     /// Whether rows can be read in the order of a column without sorting them all.
     async fn is_indexed(&self, client: &Client, table: &TableName, column: &Column)
     -> Result<bool>;
+}
+
+/// Creating tables and views.
+#[async_trait]
+pub trait Ddl {
+    /// The first migration, which creates our tables. The others are common to all databases.
+    fn first_migration(&self) -> &'static str;
+
+    /// Runs statements that several workers may be running at once.
+    async fn apply(&self, client: &Client, statements: &[String]) -> Result<()>;
+
+    /// Reads a number from a table that another worker may still be creating.
+    async fn read_when_ready(&self, client: &Client, query: &str) -> Result<Option<i32>> {
+        client.value(query, &[]).await
+    }
+
+    /// The setting, if one is needed, under which new tables and views land beside ours.
+    async fn setting_for_our_schema(&self, _client: &Client) -> Result<Option<String>> {
+        Ok(None)
+    }
+
+    /// A query that counts the rows of the query `ids` as `checked`, and as `pending` those whose
+    /// `id` is not in the table `output`.
+    fn backlog_query(&self, ids: &str, output: &str) -> String;
+
+    /// Makes that query a view.
+    fn backlog_view(&self, name: &str, query: &str) -> Vec<String>;
+}
+
+/// Where the bytes of a model are kept. `http_port` is the user's setting of that name.
+#[async_trait]
+pub trait ModelStore {
+    /// Stores the bytes, unless they go into the version's row, and returns its `storage`.
+    async fn put_bytes(
+        &self,
+        client: &Client,
+        digest: &str,
+        bytes: &[u8],
+        http_port: Option<u16>,
+    ) -> Result<String>;
+
+    /// Returns false if the number is taken.
+    async fn insert_version(&self, client: &Client, row: &VersionRow<'_>) -> Result<bool>;
+
+    /// What is there. The caller's check of the digest notices if that is not all.
+    async fn get_bytes(
+        &self,
+        client: &Client,
+        job: &str,
+        version: &Version,
+        http_port: Option<u16>,
+    ) -> Result<Vec<u8>>;
+
+    /// Deletes the bytes of a deleted version, unless another has the same.
+    async fn release_bytes(
+        &self,
+        _client: &Client,
+        _version: &Version,
+        _http_port: Option<u16>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// Deletes what a crash left of a model that never got its version.
+    async fn drop_abandoned_bytes(&self, _client: &Client) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Why rows that are there may not show.

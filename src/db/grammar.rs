@@ -17,8 +17,8 @@ async fn collect_cratedb_statements() {
     let fixed = [
         client::STATEMENTS,
         database::STATEMENTS,
-        blob_table::STATEMENTS,
-        blobs::STATEMENTS,
+        cratedb::blob_table::STATEMENTS,
+        cratedb::models::STATEMENTS,
         cratedb::catalog::STATEMENTS,
         failures::STATEMENTS,
         progress::STATEMENTS,

@@ -13,8 +13,6 @@ macro_rules! statements {
     };
 }
 
-mod blob_table;
-mod blobs;
 mod bulk;
 mod catalog;
 mod client;
@@ -46,6 +44,7 @@ mod tables;
 pub mod trainings;
 pub mod trigger;
 mod values;
+mod version;
 mod visibility;
 pub mod workers;
 

@@ -1,10 +1,11 @@
 //! Versions of a job's model. To this file a model is only bytes.
 
-use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::client::param;
-use super::{Db, Error, Instant, Product, Result, blobs};
+pub use super::version::Version;
+use super::version::VersionRow;
+use super::{Db, Error, Result};
 
 const TABLE: &str = "predictd_model_versions";
 
@@ -13,16 +14,7 @@ pub const BUNDLED: i32 = 0;
 /// No prediction has it.
 pub const NO_VERSION: i32 = -1;
 
-const STORE_WITH_BYTES: &str = "
-    insert into predictd_model_versions (job, version, digest, bytes, storage, parameters, metric, score, model)
-    values ($1, $2, $3, $4, $5, $6, $7, $8, $9) on conflict do nothing";
-const LOAD_BYTES: &str =
-    "select model from predictd_model_versions where job = $1 and version = $2";
-
 statements! {
-    STORE = "
-        insert into predictd_model_versions (job, version, digest, bytes, storage, parameters, metric, score)
-        values ($1, $2, $3, $4, $5, $6, $7, $8) on conflict do nothing";
     LIST = "
         select version, activation, digest, bytes, storage, parameters, metric, score, created_at
         from predictd_model_versions where job = $1 order by version";
@@ -33,30 +25,21 @@ statements! {
     DELETE = "delete from predictd_model_versions where job = $1 and version = $2";
 }
 
-#[derive(Clone, Debug, Serialize)]
-pub struct Version {
-    pub version: i32,
-    pub active: bool,
-    /// Its place in the order of activations; nothing if it never was, or was rolled back.
-    #[serde(skip)]
-    pub activation: Option<i32>,
-    /// SHA-256.
-    pub digest: String,
-    pub bytes: i64,
-    pub storage: String,
-    pub parameters: serde_json::Value,
-    /// `accuracy`, or `agreement` with a teacher.
-    pub metric: Option<String>,
-    pub score: Option<f64>,
-    pub created_at: Instant,
-}
-
 pub struct NewVersion<'a> {
     pub bytes: &'a [u8],
     pub parameters: serde_json::Value,
-    pub score: Option<(&'a str, f64)>,
-    /// On CrateDB, stores the bytes in a BLOB table through this port.
+    pub metric: Option<&'a str>,
+    pub score: Option<f64>,
+    /// Where the database has a store for files, the bytes go there through this port.
     pub http_port: Option<u16>,
+}
+
+/// Which model a job uses.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Active {
+    pub version: i32,
+    /// Empty for the bundled model.
+    pub digest: String,
 }
 
 fn digest(bytes: &[u8]) -> String {
@@ -67,16 +50,16 @@ fn digest(bytes: &[u8]) -> String {
 pub async fn list(db: &Db, job: &str) -> Result<Vec<Version>> {
     let version = |row: &tokio_postgres::Row| -> Result<Version> {
         Ok(Version {
-            version: row.try_get(0)?,
+            version: row.try_get("version")?,
             active: false,
-            activation: row.try_get(1)?,
-            digest: row.try_get(2)?,
-            bytes: row.try_get(3)?,
-            storage: row.try_get(4)?,
-            parameters: serde_json::from_str(row.try_get(5)?).unwrap_or_default(),
-            metric: row.try_get(6)?,
-            score: row.try_get(7)?,
-            created_at: row.try_get(8)?,
+            activation: row.try_get("activation")?,
+            digest: row.try_get("digest")?,
+            bytes: row.try_get("bytes")?,
+            storage: row.try_get("storage")?,
+            parameters: serde_json::from_str(row.try_get("parameters")?).unwrap_or_default(),
+            metric: row.try_get("metric")?,
+            score: row.try_get("score")?,
+            created_at: row.try_get("created_at")?,
         })
     };
     let mut versions = db
@@ -94,11 +77,13 @@ pub async fn list(db: &Db, job: &str) -> Result<Vec<Version>> {
     Ok(versions)
 }
 
-/// The active version and its digest; cheap enough to ask all the time.
-pub async fn active(db: &Db, job: &str) -> Result<(i32, String)> {
+/// Cheap enough to ask all the time.
+pub async fn active(db: &Db, job: &str) -> Result<Active> {
     match db.client.query(ACTIVE, &[param(&job)]).await?.first() {
-        Some(row) => Ok((row.try_get(0)?, row.try_get(1)?)),
-        None => Ok((BUNDLED, String::new())),
+        Some(row) => {
+            Ok(Active { version: row.try_get("version")?, digest: row.try_get("digest")? })
+        }
+        None => Ok(Active { version: BUNDLED, digest: String::new() }),
     }
 }
 
@@ -113,25 +98,27 @@ pub fn find<'a>(versions: &'a [Version], job: &str, version: i32) -> Result<&'a 
 
 /// Stores the next version, not yet active. Its row is written last, so it is whole or absent.
 pub async fn store(db: &Db, job: &str, new: NewVersion<'_>) -> Result<i32> {
-    let (digest, size, parameters) =
-        (digest(new.bytes), new.bytes.len() as i64, new.parameters.to_string());
-    let (statement, storage) = match db.product {
-        Product::Postgres => (STORE_WITH_BYTES, "bytea".into()),
-        Product::CrateDb => (STORE, blobs::put(db, &digest, new.bytes, new.http_port).await?),
+    let digest = digest(new.bytes);
+    let mut row = VersionRow {
+        job,
+        storage: db.dialect.put_bytes(&db.client, &digest, new.bytes, new.http_port).await?,
+        version: list(db, job).await?.last().map_or(BUNDLED, |last| last.version),
+        digest,
+        size: new.bytes.len() as i64,
+        parameters: new.parameters.to_string(),
+        metric: new.metric,
+        score: new.score,
+        model: new.bytes,
     };
-    let (metric, score) = new.score.unzip();
-    let mut version = list(db, job).await?.last().map_or(BUNDLED, |last| last.version);
     loop {
-        version += 1;
-        let mut params =
-            vec![param(&job), param(&version), param(&digest), param(&size), param(&storage)];
-        params.extend([param(&parameters), param(&metric), param(&score)]);
-        params.extend((db.product == Product::Postgres).then(|| param(&new.bytes)));
-        if db.change(TABLE, statement, &params).await? == 1 {
-            return Ok(version);
+        row.version += 1;
+        let is_inserted = db.dialect.insert_version(&db.client, &row).await?;
+        db.dialect.publish(&db.client, TABLE).await?;
+        if is_inserted {
+            return Ok(row.version);
         }
         // Only a rival for the number is worth another try.
-        find(&list(db, job).await?, job, version)?;
+        find(&list(db, job).await?, job, row.version)?;
     }
 }
 
@@ -142,14 +129,7 @@ pub async fn load(
     version: &Version,
     http_port: Option<u16>,
 ) -> Result<Vec<u8>> {
-    let bytes = match db.product {
-        Product::Postgres => db
-            .client
-            .value(LOAD_BYTES, &[param(&job), param(&version.version)])
-            .await?
-            .unwrap_or_default(),
-        Product::CrateDb => blobs::get(db, version, http_port).await?,
-    };
+    let bytes = db.dialect.get_bytes(&db.client, job, version, http_port).await?;
     if digest(&bytes) != version.digest {
         return Err(Error::setup(format!(
             "model version {} is corrupt: its bytes do not match its digest; run `predictd models rollback` or `predictd learn`",
@@ -182,7 +162,7 @@ pub async fn activate(db: &Db, job: &str, version: i32) -> Result<()> {
 
 /// Goes back to the version that was active before, and returns it.
 pub async fn roll_back(db: &Db, job: &str) -> Result<i32> {
-    match active(db, job).await?.0 {
+    match active(db, job).await?.version {
         BUNDLED => {
             return Err(Error::setup(
                 "no stored model is active, so there is nothing to roll back",
@@ -190,7 +170,7 @@ pub async fn roll_back(db: &Db, job: &str) -> Result<i32> {
         }
         version => set_activation(db, job, version, None).await?,
     }
-    Ok(active(db, job).await?.0)
+    Ok(active(db, job).await?.version)
 }
 
 /// Deletes all but the newest `keep`, the active one and the one before it. Returns what went.
@@ -204,13 +184,9 @@ pub async fn prune(db: &Db, job: &str, keep: usize, http_port: Option<u16>) -> R
     let mut pruned = Vec::new();
     for version in old.iter().filter(|old| old.activation.is_none_or(|a| !in_use.contains(&a))) {
         db.change(TABLE, DELETE, &[param(&job), param(&version.version)]).await?;
-        if db.product == Product::CrateDb {
-            blobs::release(db, version, http_port).await?;
-        }
+        db.dialect.release_bytes(&db.client, version, http_port).await?;
         pruned.push(version.version);
     }
-    if db.product == Product::CrateDb {
-        blobs::drop_abandoned_chunks(db).await?;
-    }
+    db.dialect.drop_abandoned_bytes(&db.client).await?;
     Ok(pruned)
 }

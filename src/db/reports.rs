@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::dates::DateColumn;
 use super::names::quote;
 use super::values::RawText;
-use super::{Axis, Instant, Product, Result, Tables, schema};
+use super::{Axis, Instant, Result, Tables, schema};
 
 /// How many rows a glance at a huge table reads.
 pub const SAMPLE_ROWS: usize = 10_000;
@@ -59,20 +59,13 @@ impl Tables {
         let rest = source.filter().map_or("newest".into(), filtered);
         let ids =
             format!("select {} as id from ({newest}) {rest}", self.as_output_id("predictd_id"));
-        match self.db().product {
-            Product::Postgres => format!(
-                "select count(*), count(*) filter (where not exists (select from {output} p where p.id = s.id offset 0)) from ({ids}) s"
-            ),
-            Product::CrateDb => format!(
-                "select count(*) as checked, count(*) - (select count(*) from {output} where id in ({ids})) as pending from ({ids}) s"
-            ),
-        }
+        self.db().dialect.backlog_query(&ids, &output)
     }
 
     pub async fn backlog(&self) -> Result<Backlog> {
         let rows = self.db().client.query(&self.backlog_statement(), &[]).await?;
         let Some(row) = rows.first() else { return Ok(Backlog::default()) };
-        Ok(Backlog { checked: row.try_get(0)?, pending: row.try_get(1)? })
+        Ok(Backlog { checked: row.try_get("checked")?, pending: row.try_get("pending")? })
     }
 
     pub(super) fn sample_statement(&self, limit: usize) -> String {

@@ -2,13 +2,11 @@
 //!
 //! Those files are written for the default job, so that a DBA can run them as they are.
 
-use std::time::{Duration, Instant};
-
 use regex::{Captures, Regex};
 
 use super::catalog::{Column, Table};
 use super::dates::DateForm;
-use super::names::{literal, quote};
+use super::names::quote;
 use super::{Db, Error, Layout, Product, Result, Source, TableName, Tables};
 
 /// The same file of each dialect.
@@ -22,23 +20,12 @@ macro_rules! file {
 }
 
 /// In order from version 1. A released one is never edited.
-fn migrations(dialect: Product) -> [&'static str; 2] {
-    [file!(dialect, "001_tables.sql"), include_str!("../../schema/common/002_views.sql")]
+fn migrations(db: &Db) -> [&'static str; 2] {
+    [db.dialect.first_migration(), include_str!("../../schema/common/002_views.sql")]
 }
 
 const OUTPUT_VIEWS: &str = include_str!("../../schema/common/output_views.sql");
 pub(super) const EVALUATION: &str = include_str!("../../schema/common/evaluate.sql");
-
-/// Makes workers that start together take turns. The number spells `predictd`.
-const LOCK: &str = "select pg_advisory_xact_lock(8102650161515230308)";
-const CRATEDB_ATTEMPTS: u32 = 4;
-
-/// A search path that starts at our tables, if the present one starts at the role's personal
-/// schema and they are further along. Otherwise a DBA's `init` would leave twins in the former.
-const SHARED_SEARCH_PATH: &str = "
-    select relnamespace::regnamespace || ', ' || current_setting('search_path') from pg_class
-    where oid = to_regclass('predictd_schema') and current_schema() = current_user
-        and relnamespace <> quote_ident(current_schema())::regnamespace and has_schema_privilege(relnamespace, 'create')";
 
 statements! {
     APPLIED = "select max(version) from predictd_schema";
@@ -66,51 +53,12 @@ pub(super) fn adapt(sql: &str, replacements: &[(&str, String)]) -> Vec<String> {
 
 /// Runs statements that several workers may be running at once.
 pub(super) async fn apply(db: &Db, statements: &[String]) -> Result<()> {
-    if db.product == Product::Postgres {
-        return db.client.script(&format!("{LOCK};\n{}", statements.join(";\n"))).await.map(drop);
-    }
-    for statement in statements {
-        once_started(db, || db.client.script(statement)).await?;
-    }
-    Ok(())
-}
-
-/// On CrateDB, `if not exists` can still lose a race, and a table that another process is creating
-/// shows before its shards have started.
-async fn once_started<T, F>(db: &Db, statement: impl Fn() -> F) -> Result<T>
-where
-    F: Future<Output = Result<T>>,
-{
-    let start = Instant::now();
-    let mut attempt = 0;
-    loop {
-        attempt += 1;
-        let error = match statement().await {
-            Err(error) if db.product == Product::CrateDb => error,
-            outcome => return outcome,
-        };
-        let may_mend = if error.is_passing() {
-            start.elapsed() < db.client.timeout
-        } else {
-            attempt < CRATEDB_ATTEMPTS
-        };
-        if !may_mend {
-            return Err(error);
-        }
-        tokio::time::sleep(Duration::from_millis(100) * attempt).await;
-    }
+    db.dialect.apply(&db.client, statements).await
 }
 
 /// The setting, if one is needed, under which new tables and views land beside ours.
 pub async fn setting_for_our_schema(db: &Db) -> Result<Option<String>> {
-    if db.product == Product::CrateDb {
-        return Ok(None);
-    }
-    Ok(db
-        .client
-        .value::<String>(SHARED_SEARCH_PATH, &[])
-        .await?
-        .map(|path| format!("search_path = {path}")))
+    db.dialect.setting_for_our_schema(&db.client).await
 }
 
 /// `apply`, for what belongs beside our tables.
@@ -125,9 +73,9 @@ pub async fn version(db: &Db) -> Result<usize> {
     if db.describe(&table).await?.is_none() {
         return Ok(0);
     }
-    let applied = once_started(db, || db.client.value::<i32>(APPLIED, &[])).await?;
+    let applied = db.dialect.read_when_ready(&db.client, APPLIED).await?;
     let version = applied.unwrap_or(0).unsigned_abs() as usize;
-    let known = migrations(db.product).len();
+    let known = migrations(db).len();
     if version > known {
         return Err(Error::setup(format!(
             "the predictd tables have schema version {version} and this predictd knows {known}; upgrade predictd"
@@ -138,7 +86,7 @@ pub async fn version(db: &Db) -> Result<usize> {
 
 /// For the commands that create nothing.
 pub async fn require(db: &Db) -> Result<()> {
-    match version(db).await? == migrations(db.product).len() {
+    match version(db).await? == migrations(db).len() {
         true => Ok(()),
         false => Err(Error::setup(
             "predictd's tables are missing or out of date in this database; run `predictd init`",
@@ -148,9 +96,8 @@ pub async fn require(db: &Db) -> Result<()> {
 
 /// The statements that lead from version `from` to the latest.
 pub fn migration_statements(db: &Db, from: usize) -> Vec<String> {
-    let dialect = db.product;
     let mut statements = Vec::new();
-    for (index, migration) in migrations(dialect).into_iter().enumerate().skip(from) {
+    for (index, migration) in migrations(db).into_iter().enumerate().skip(from) {
         statements.extend(split(migration).map(String::from));
         statements.push(format!(
             "insert into predictd_schema (version) values ({}) on conflict do nothing",
@@ -162,7 +109,7 @@ pub fn migration_statements(db: &Db, from: usize) -> Vec<String> {
 
 /// The statements of past migrations for those of our tables and views that have been dropped.
 pub async fn restoring_statements(db: &Db) -> Result<Vec<String>> {
-    let applied = &migrations(db.product)[..version(db).await?];
+    let applied = &migrations(db)[..version(db).await?];
     let target = Regex::new(r"(?m)^(?:create|alter) [a-z ]*(predictd_\w+)")
         .map_err(|error| Error::setup(error.to_string()))?;
     let mut statements = Vec::new();
@@ -191,7 +138,7 @@ pub async fn migrate(db: &Db) -> Result<()> {
     match apply_in_our_schema(db, &statements).await {
         Ok(()) => db.dialect.publish(&db.client, "predictd_schema").await,
         // Another worker was first, and our transaction changed nothing.
-        Err(_) if version(db).await? == migrations(db.product).len() => Ok(()),
+        Err(_) if version(db).await? == migrations(db).len() => Ok(()),
         Err(error) => Err(error),
     }
 }
@@ -274,17 +221,7 @@ pub fn view_statements(tables: &Tables) -> Vec<String> {
         &[("predicted_tweets", tables.full_output()), ("predictd_", prefix.clone())],
     );
     let backlog = tables.backlog_statement();
-    statements.extend(match tables.db().product {
-        Product::CrateDb => vec![format!("create or replace view {prefix}backlog as\n{backlog}")],
-        // Through a function, or the view would stop the user from altering or dropping the source.
-        Product::Postgres => vec![
-            format!(
-                "create or replace function {prefix}backlog() returns table (checked bigint, pending bigint)\nlanguage sql stable set search_path from current as {}",
-                literal(&backlog)
-            ),
-            format!("create or replace view {prefix}backlog as select * from {prefix}backlog()"),
-        ],
-    });
+    statements.extend(tables.db().dialect.backlog_view(&format!("{prefix}backlog"), &backlog));
     statements
 }
 

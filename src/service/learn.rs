@@ -157,11 +157,11 @@ impl Training {
             forced: !is_no_worse && self.force,
             seconds: 0.0,
         };
-        let score = report.score.map(|score| (report.metric, score));
         let new = NewVersion {
             bytes: &bytes,
             parameters: self.parameters(&report),
-            score,
+            metric: report.score.map(|_| report.metric),
+            score: report.score,
             http_port: self.http_port,
         };
         report.version = registry::store(db, job.name(), new).await?;
@@ -192,7 +192,7 @@ impl Training {
 
     /// The model to beat: the active one, or the bundled one if that cannot be used.
     async fn rival(&self) -> Result<Option<Predictor>> {
-        let (active, _) = registry::active(&self.db, self.job.name()).await?;
+        let active = registry::active(&self.db, self.job.name()).await?.version;
         // A label that only the new model will have must not disqualify the old one.
         let job = Arc::new(Job { policy: Policy::default(), ..Job::clone(&self.job) });
         if active != BUNDLED {

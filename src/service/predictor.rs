@@ -31,7 +31,7 @@ impl Predictor {
     }
 
     pub async fn active(db: &Db, job: &Arc<Job>, http_port: Option<u16>) -> Result<Predictor> {
-        let (version, _) = registry::active(db, job.name()).await?;
+        let version = registry::active(db, job.name()).await?.version;
         Predictor::load(db, job, version, http_port).await
     }
 

@@ -1,7 +1,10 @@
 //! CrateDB, which has no transactions, no triggers and no cheap joins, and shows a new row to
 //! searches only once its table is refreshed.
 
+pub(super) mod blob_table;
 pub(super) mod catalog;
+mod ddl;
+pub(super) mod models;
 pub(super) mod visibility;
 
 use async_trait::async_trait;

@@ -1,6 +1,8 @@
 //! PostgreSQL, where the server compares the source with the output, and has transactions.
 
 mod catalog;
+mod ddl;
+mod models;
 mod visibility;
 
 use super::{Dialect, Product};

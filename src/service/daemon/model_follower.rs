@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use crate::config::Job;
 use crate::db::Db;
-use crate::db::registry::{self, BUNDLED};
+use crate::db::registry::{self, Active, BUNDLED};
 use crate::service::is_passing;
 use crate::service::monitor::Monitor;
 use crate::service::predictor::Predictor;
@@ -20,8 +20,13 @@ pub struct ModelFollower {
     job: Arc<Job>,
     http_port: Option<u16>,
     monitor: Monitor,
-    /// The active version and digest that could not be used, and since when.
-    unusable: Option<((i32, String), Instant)>,
+    unusable: Option<Unusable>,
+}
+
+/// An active model that could not be loaded.
+struct Unusable {
+    model: Active,
+    since: Instant,
 }
 
 impl ModelFollower {
@@ -45,48 +50,53 @@ impl ModelFollower {
         let active = registry::active(&self.db, self.job.name()).await?;
         let current = self.monitor.state().predictor.clone();
         if let Some(current) = &current {
-            let is_active = (current.version, &current.digest) == (active.0, &active.1);
+            let is_active = current.version == active.version && current.digest == active.digest;
             if is_active {
-                (self.unusable, self.monitor.state().model_error) = (None, None);
+                self.note_usable();
             }
-            if is_active
-                || self
-                    .unusable
-                    .as_ref()
-                    .is_some_and(|(known, since)| *known == active && since.elapsed() < MODEL_RETRY)
-            {
+            let failed_lately = |unusable: &Unusable| {
+                unusable.model == active && unusable.since.elapsed() < MODEL_RETRY
+            };
+            if is_active || self.unusable.as_ref().is_some_and(failed_lately) {
                 return Ok(current.clone());
             }
         }
-        let predictor = match self.load(active.0).await {
+        let predictor = match self.load(active.version).await {
             Ok(predictor) => {
                 tracing::info!(
                     version = predictor.version,
                     "using {}",
-                    if active.0 == BUNDLED { "the bundled model" } else { "a stored model" }
+                    if active.version == BUNDLED { "the bundled model" } else { "a stored model" }
                 );
-                (self.unusable, self.monitor.state().model_error) = (None, None);
+                self.note_usable();
                 predictor
             }
-            Err(error) if current.is_none() && (is_passing(&error) || active.0 == BUNDLED) => {
+            Err(error)
+                if current.is_none() && (is_passing(&error) || active.version == BUNDLED) =>
+            {
                 return Err(error);
             }
             Err(error) => {
                 let fallback = match current {
                     Some(current) => current,
                     None => self
-                        .last_good_model(active.0)
+                        .last_good_model(active.version)
                         .await?
                         .ok_or_else(|| anyhow::anyhow!("{error:#}"))?,
                 };
                 tracing::error!("{error:#}; going on with version {}", fallback.version);
                 self.monitor.state().model_error = Some(format!("{error:#}"));
-                self.unusable = Some((active, Instant::now()));
+                self.unusable = Some(Unusable { model: active, since: Instant::now() });
                 fallback
             }
         };
         self.monitor.state().predictor = Some(predictor.clone());
         Ok(predictor)
+    }
+
+    fn note_usable(&mut self) {
+        self.unusable = None;
+        self.monitor.state().model_error = None;
     }
 
     async fn load(&self, version: i32) -> Result<Arc<Predictor>> {

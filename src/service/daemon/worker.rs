@@ -183,7 +183,7 @@ impl Worker {
         let tables = Tables::prepare(&self.db, &self.job.layout).await?;
         self.heartbeat.beat(&self.db, &self.monitor).await?;
         let lacks_model = self.job.kind != Kind::Language
-            && registry::active(&self.db, self.job.name()).await?.0 == registry::BUNDLED;
+            && registry::active(&self.db, self.job.name()).await?.version == registry::BUNDLED;
         if lacks_model && self.job.learn.is_automatic() {
             self.retrain_if_due(false).await?;
             return Err(

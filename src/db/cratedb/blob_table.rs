@@ -20,9 +20,9 @@ use tokio_postgres::config::SslMode;
 use tokio_rustls::TlsConnector;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::client::param;
-use super::connect::Server;
-use super::{Db, Error, Fault, Result};
+use crate::db::client::{Client, param};
+use crate::db::connect::Server;
+use crate::db::{Error, Fault, Result};
 
 const TABLE: &str = "predictd_models";
 const MAX_REDIRECTS: usize = 2;
@@ -44,44 +44,44 @@ pub struct Blob {
 
 impl Blob {
     /// Creates the table if it is missing.
-    pub async fn put(db: &Db, port: u16, bytes: &[u8]) -> Result<Blob> {
+    pub async fn put(client: &Client, port: u16, bytes: &[u8]) -> Result<Blob> {
         let exists =
-            async || db.client.query(EXISTS, &[param(&TABLE)]).await.map(|rows| !rows.is_empty());
+            async || client.query(EXISTS, &[param(&TABLE)]).await.map(|rows| !rows.is_empty());
         if !exists().await?
-            && let Err(error) = db.client.script(CREATE).await
+            && let Err(error) = client.script(CREATE).await
             && !exists().await?
         {
             return Err(denied(&error.to_string()));
         }
         let blob = Blob { port, sha1: hex::encode(Sha1::digest(bytes)) };
         let expected = [StatusCode::CREATED, StatusCode::CONFLICT];
-        blob.request(db, Method::PUT, Bytes::copy_from_slice(bytes), &expected).await?;
+        blob.request(client, Method::PUT, Bytes::copy_from_slice(bytes), &expected).await?;
         Ok(blob)
     }
 
     /// Empty if there is no such blob.
-    pub async fn get(&self, db: &Db) -> Result<Vec<u8>> {
+    pub async fn get(&self, client: &Client) -> Result<Vec<u8>> {
         let expected = [StatusCode::OK, StatusCode::NOT_FOUND];
-        Ok(self.request(db, Method::GET, Bytes::new(), &expected).await?.into())
+        Ok(self.request(client, Method::GET, Bytes::new(), &expected).await?.into())
     }
 
-    pub async fn delete(&self, db: &Db) -> Result<()> {
+    pub async fn delete(&self, client: &Client) -> Result<()> {
         let expected = [StatusCode::NO_CONTENT, StatusCode::NOT_FOUND];
-        self.request(db, Method::DELETE, Bytes::new(), &expected).await.map(drop)
+        self.request(client, Method::DELETE, Bytes::new(), &expected).await.map(drop)
     }
 
     /// Asks each node in turn.
     async fn request(
         &self,
-        db: &Db,
+        client: &Client,
         method: Method,
         body: Bytes,
         expected: &[StatusCode],
     ) -> Result<Bytes> {
         let mut problem = String::new();
-        for server in &db.client.connector().servers {
+        for server in &client.connector().servers {
             let place = format!("{}:{}", server.host, self.port);
-            let response = match self.follow_redirects(db, server, &method, &body).await {
+            let response = match self.follow_redirects(client, server, &method, &body).await {
                 Ok(response) => response,
                 Err(error) => {
                     problem = format!("{place}: {error:#}");
@@ -108,12 +108,12 @@ impl Blob {
     /// A node sends us on to the one that has the blob, which needs the password too.
     async fn follow_redirects(
         &self,
-        db: &Db,
+        client: &Client,
         first: &Server,
         method: &Method,
         body: &Bytes,
     ) -> anyhow::Result<Response<Bytes>> {
-        let params = &db.client.connector().params;
+        let params = &client.connector().params;
         let password = params.password(first).unwrap_or_default();
         let login = BASE64.encode(format!("{}:{password}", params.user()));
         let mut node = Server { port: self.port, ..first.clone() };
@@ -129,8 +129,8 @@ impl Blob {
                 .header(HOST, format!("{host}:{}", node.port))
                 .header(AUTHORIZATION, format!("Basic {login}"))
                 .body(Full::new(body.clone()))?;
-            let transport = connect(db, &node, !password.is_empty()).await?;
-            let response = timeout(db.client.timeout, exchange(transport, request))
+            let transport = connect(client, &node, !password.is_empty()).await?;
+            let response = timeout(client.timeout, exchange(transport, request))
                 .await
                 .context("no answer")??;
             if response.status() != StatusCode::TEMPORARY_REDIRECT {
@@ -156,15 +156,15 @@ fn redirect_target(response: &Response<Bytes>) -> Option<Server> {
 
 /// With TLS first unless `sslmode` disables it, and without only if `sslmode` allows.
 async fn connect(
-    db: &Db,
+    client: &Client,
     node: &Server,
     sends_password: bool,
 ) -> anyhow::Result<Box<dyn Transport>> {
-    let connector = db.client.connector();
+    let connector = client.connector();
     let addresses = connector.addresses(node).await?;
     let modes = connector.tls.modes;
     if modes != [SslMode::Disable] {
-        let socket = open_socket(db, &addresses, node.port).await?;
+        let socket = open_socket(client, &addresses, node.port).await?;
         let name = ServerName::try_from(node.host.clone())?;
         let handshake = TlsConnector::from(connector.tls.config.clone()).connect(name, socket);
         match timeout(connector.timeout, handshake).await.unwrap_or_else(|late| Err(late.into())) {
@@ -183,14 +183,18 @@ async fn connect(
             );
         });
     }
-    Ok(Box::new(open_socket(db, &addresses, node.port).await?))
+    Ok(Box::new(open_socket(client, &addresses, node.port).await?))
 }
 
-async fn open_socket(db: &Db, addresses: &[IpAddr], port: u16) -> std::io::Result<TcpStream> {
+async fn open_socket(
+    client: &Client,
+    addresses: &[IpAddr],
+    port: u16,
+) -> std::io::Result<TcpStream> {
     let mut outcome = Err(std::io::ErrorKind::AddrNotAvailable.into());
     for &address in addresses {
         let attempt =
-            timeout(db.client.connector().timeout, TcpStream::connect((address, port))).await;
+            timeout(client.connector().timeout, TcpStream::connect((address, port))).await;
         outcome = attempt.unwrap_or_else(|late| Err(late.into()));
         if outcome.is_ok() {
             break;
