@@ -6,7 +6,7 @@ use super::catalog::Table;
 use super::client::{Client, Param};
 use super::cratedb::CrateDb;
 use super::postgres::Postgres;
-use super::{Connector, Dialect, Product, Result, TableName};
+use super::{Connector, Dialect, Product, Result, Share, TableName};
 
 /// A server whose version names none of these is taken for PostgreSQL.
 const OTHER_DIALECTS: [&dyn Dialect; 1] = [&CrateDb];
@@ -58,6 +58,15 @@ impl Db {
             return Ok(None);
         }
         self.dialect.describe(&self.client, table).await
+    }
+
+    /// A condition that an id is in a worker's share; nothing if every id is.
+    pub(super) fn is_in_share(&self, id: &str, share: Share) -> Option<String> {
+        let slots = share.slots()?;
+        Some(match slots.is_empty() {
+            true => "false".into(),
+            false => self.dialect.is_in_slots(id, slots.start..=slots.end - 1),
+        })
     }
 
     /// Changes one of our tables so that others see it at once. Returns how many rows it changed.

@@ -5,12 +5,15 @@
 //! that quirk leaves it out. A dialect is handed a client and plain descriptions, and never calls
 //! back into the shared code.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use async_trait::async_trait;
 
 use super::catalog::{Column, Relation, Table};
 use super::client::Client;
+use super::dates::DateColumn;
+use super::rows::LockWait;
 use super::version::{Version, VersionRow};
 use super::{Result, TableName};
 
@@ -21,7 +24,7 @@ pub enum Product {
 }
 
 #[async_trait]
-pub trait Dialect: Catalog + Ddl + ModelStore + Visibility + Sync {
+pub trait Dialect: Catalog + Ddl + ModelStore + Syntax + Visibility + Sync {
     /// What the server's `version()` starts with.
     fn name(&self) -> &'static str;
 
@@ -50,6 +53,34 @@ pub trait Catalog {
     /// Whether rows can be read in the order of a column without sorting them all.
     async fn is_indexed(&self, client: &Client, table: &TableName, column: &Column)
     -> Result<bool>;
+}
+
+/// Pieces of statements. Their arguments are SQL too.
+pub trait Syntax {
+    /// The column's date as a timestamp, which has a zone unless the form is `Zoneless`.
+    fn timestamp(&self, dates: &DateColumn) -> String;
+
+    /// Turns a moment into the time that it is in UTC, and such a time into its moment.
+    fn at_utc(&self, time: &str) -> String;
+
+    /// A moment for a column of whole numbers.
+    fn milliseconds(&self, moment: &str) -> String;
+
+    /// The type that a cursor along these dates is cast to.
+    fn cursor_type<'d>(&self, dates: &'d DateColumn) -> &'d str;
+
+    /// One of the column's values as a text that every session reads alike.
+    fn cursor(&self, dates: &DateColumn, value: &str) -> String;
+
+    /// A condition that an id hashes into one of these of 256 slots.
+    fn is_in_slots(&self, id: &str, slots: RangeInclusive<usize>) -> String;
+
+    /// A true condition that makes its statement give up on a row that someone keeps locked, so
+    /// that the row can be set aside. Unlike `SET`, it needs no session of our own.
+    fn limit_lock_wait(&self, wait: LockWait) -> &'static str;
+
+    /// What an insert of one row reads from, such that the server gives its reason to refuse it.
+    fn one_row(&self, values: &str, wait: LockWait) -> String;
 }
 
 /// Creating tables and views.

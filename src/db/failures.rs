@@ -6,8 +6,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::client::param;
-use super::workers::Share;
-use super::{Db, Result};
+use super::{Db, Result, Share};
 
 const TABLE: &str = "predictd_failed_rows";
 const MAX_DELAY_SECONDS: u64 = 3600;
@@ -97,14 +96,14 @@ pub async fn clear(db: &Db, job: &str, ids: &[&str]) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn due_statement(dialect: super::Product, share: Share) -> String {
-    let share = share.condition(dialect, "id").unwrap_or("true".into());
+pub(super) fn due_statement(db: &Db, share: Share) -> String {
+    let share = db.is_in_share("id", share).unwrap_or("true".into());
     format!("{DUE} and {share} order by retry_at limit 100")
 }
 
 /// Some of the ids whose next attempt has come.
 pub async fn due(db: &Db, job: &str, share: Share) -> Result<Vec<String>> {
-    db.client.column(&due_statement(db.product, share), &[param(&job)]).await
+    db.client.column(&due_statement(db, share), &[param(&job)]).await
 }
 
 /// The ids after `cursor`, due or not, and the cursor for the next ones. The first is empty.

@@ -2,7 +2,6 @@
 //! parse with CrateDB's own grammar where there is no server.
 
 use super::output::Feed;
-use super::workers::Share;
 use super::*;
 
 #[tokio::test]
@@ -40,7 +39,7 @@ async fn collect_cratedb_statements() {
     all.extend([
         cratedb::visibility::refresh_statement("tweets"),
         source.fences_statement(),
-        failures::due_statement(db.product, Share::of(0, 2)),
+        failures::due_statement(&db, Share::of(0, 2)),
     ]);
     all.extend([tables.lookup_statement(), tables.relabel_statement(), tables.backlog_statement()]);
     all.extend([

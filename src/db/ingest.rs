@@ -61,11 +61,9 @@ impl Source {
             }
             let form =
                 self.created_at.as_ref().filter(|_| field == "created_at").map(|dates| dates.form);
-            value = match (form, self.db.product) {
-                (Some(DateForm::Zoneless), Product::Postgres) => {
-                    format!("{value} at time zone 'UTC'")
-                }
-                (Some(DateForm::Epoch), _) => {
+            value = match form {
+                Some(DateForm::Zoneless) => self.db.dialect.at_utc(&value),
+                Some(DateForm::Epoch) => {
                     let per_second = if column.sql_type == "bigint" { 1000 } else { 1 };
                     format!("round(extract(epoch from {value}) * {per_second})")
                 }

@@ -7,7 +7,7 @@ use super::client::{Param, Placeholders, Statement, param};
 use super::dates::DateForm;
 use super::source::head;
 use super::tables::OUTPUT_COLUMNS;
-use super::{Error, Product, Result, SourceRow, Tables};
+use super::{Error, LockWait, Product, Result, SourceRow, Tables};
 
 pub struct Answer {
     pub row: SourceRow,
@@ -20,14 +20,6 @@ impl Answer {
     pub fn goes_alone(&self) -> bool {
         self.row.copy_if.is_some()
     }
-}
-
-/// How long a write waits for a row that someone keeps locked.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum LockWait {
-    Normal,
-    /// For finding the locked rows, once a wait was in vain.
-    Brief,
 }
 
 /// Where an insert takes its rows from.
@@ -67,20 +59,19 @@ impl Tables {
         };
         let values: Vec<String> =
             OUTPUT_COLUMNS.into_iter().enumerate().filter_map(&mut value).collect();
-        let (values, impatient) = (values.join(", "), self.impatient(wait));
-        let rows = match (feed, self.db().product) {
-            (Feed::Arrays, _) => {
+        let (values, lock_limit) = (values.join(", "), self.db().dialect.limit_lock_wait(wait));
+        let rows = match feed {
+            Feed::Arrays => {
                 let arrays: Vec<String> = (0..fields.len()).map(|index| used.of(index)).collect();
                 format!(
-                    "select {values} from unnest({}) as v ({}) where {impatient}",
+                    "select {values} from unnest({}) as v ({}) where {lock_limit}",
                     arrays.join(", "),
                     fields.join(", ")
                 )
             }
-            (Feed::OneRow, Product::CrateDb) => format!("values ({values})"),
-            (Feed::OneRow, Product::Postgres) => format!("select {values} where {impatient}"),
-            (Feed::SourceText, _) => format!(
-                "select {values} from {} where {} = {} and md5({}) = {} and {impatient} limit 1",
+            Feed::OneRow => self.db().dialect.one_row(&values, wait),
+            Feed::SourceText => format!(
+                "select {values} from {} where {} = {} and md5({}) = {} and {lock_limit} limit 1",
                 self.source.layout.source.quoted(),
                 self.source.id.sql(),
                 keys.received(&used.of(0), self.source.id.wide_type()),
@@ -114,8 +105,8 @@ impl Tables {
     /// A source's date as the output's `created_at`.
     fn stored_date(&self, date: &str) -> String {
         let mut moment = date.to_owned();
-        if self.reads_zoneless_dates() && self.db().product == Product::Postgres {
-            moment = format!("({moment} at time zone 'UTC')");
+        if self.reads_zoneless_dates() {
+            moment = self.db().dialect.at_utc(&moment);
         }
         if self.output.column("created_at").is_some_and(|column| !column.nullable) {
             moment = format!("coalesce({moment}, now())");
@@ -125,26 +116,10 @@ impl Tables {
 
     /// A moment for a column of the output, which holds UTC if it has no zone.
     fn as_stored_time(&self, column: &str, moment: &str) -> String {
-        match (self.db().product, self.output.column(column).map(|column| column.family())) {
-            (Product::Postgres, Some(Family::Timestamp)) => format!("{moment} at time zone 'UTC'"),
-            (Product::Postgres, Some(Family::Integer)) => {
-                format!("extract(epoch from {moment}) * 1000")
-            }
+        match self.output.column(column).map(|column| column.family()) {
+            Some(Family::Timestamp) => self.db().dialect.at_utc(moment),
+            Some(Family::Integer) => self.db().dialect.milliseconds(moment),
             _ => moment.into(),
-        }
-    }
-
-    /// A true condition that makes its statement give up on a row that someone keeps locked, so
-    /// that the row is set aside. Unlike `SET`, it needs no session of our own.
-    fn impatient(&self, wait: LockWait) -> &'static str {
-        match (self.db().product, wait) {
-            (Product::Postgres, LockWait::Normal) => {
-                "(select set_config('lock_timeout', '1s', true)) is not null"
-            }
-            (Product::Postgres, LockWait::Brief) => {
-                "(select set_config('lock_timeout', '10ms', true)) is not null"
-            }
-            (Product::CrateDb, _) => "true",
         }
     }
 
@@ -289,7 +264,7 @@ impl Tables {
 
     fn output_among(&self) -> String {
         let ids = self.source.keys.all_received("$1", self.output_id.wide_type());
-        format!("id = any({ids}) and {}", self.impatient(LockWait::Brief))
+        format!("id = any({ids}) and {}", self.db().dialect.limit_lock_wait(LockWait::Brief))
     }
 
     pub(super) fn relabel_statement(&self) -> String {

@@ -3,26 +3,13 @@
 use super::catalog::{Column, Family};
 use super::client::{Param, param};
 use super::dates::{DateColumn, DateForm};
-use super::{Error, Product, Result, Source, progress};
+use super::{Axis, Error, Product, Result, Source, Span, progress};
 
 /// On CrateDB, about one key in this many becomes a fence.
 const ROWS_PER_FENCE: usize = 50_000;
 
-/// A column to page along. Its values travel as text, and are then called cursors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Axis {
-    Id,
-    /// Dates more than a minute ahead are left out, so that they drag no cursor along.
-    CreatedAt,
-}
-
-/// The values above `after`, up to and including `until`.
-#[derive(Clone, Debug)]
-pub struct Span {
-    pub axis: Axis,
-    pub after: Option<String>,
-    pub until: Option<String>,
-}
+/// Local time that is stored without its zone can be this far ahead of UTC.
+const GREATEST_OFFSET: &str = "'14 hours'::interval";
 
 /// A condition and its parameters.
 #[derive(Default)]
@@ -71,7 +58,7 @@ impl Source {
 
     pub(super) fn value_of_cursor(&self, axis: Axis, placeholder: &str) -> String {
         match self.dates_along(axis) {
-            Some(dates) => dates.value_of_cursor(placeholder),
+            Some(dates) => format!("{placeholder}::{}", self.db.dialect.cursor_type(dates)),
             None => self.keys.received(placeholder, self.id.wide_type()),
         }
     }
@@ -81,7 +68,7 @@ impl Source {
         let Some(cursor) = progress::place(&self.db, &self.layout.job, name).await? else {
             return Ok(None);
         };
-        if self.dates_along(axis).is_none_or(|dates| dates.is_unambiguous(&cursor)) {
+        if self.dates_along(axis).is_none_or(|dates| self.is_unambiguous(dates, &cursor)) {
             let statement = format!("select {} is not null", self.value_of_cursor(axis, "$1"));
             match self.db.client.query(&statement, &[param(&cursor)]).await {
                 Ok(_) => return Ok(Some(cursor)),
@@ -94,6 +81,30 @@ impl Source {
         Ok(None)
     }
 
+    /// Whether every session reads it alike. The first release stored cursors in the session's style.
+    fn is_unambiguous(&self, dates: &DateColumn, cursor: &str) -> bool {
+        let year = cursor.split('-').next().unwrap_or("");
+        self.db.dialect.cursor_type(dates) == "bigint"
+            || cursor == "-infinity"
+            || (year.len() >= 4 && year.bytes().all(|byte| byte.is_ascii_digit()))
+    }
+
+    /// A condition that the date is at most `leeway` after the present.
+    fn is_past(&self, dates: &DateColumn, leeway: &str) -> String {
+        let dialect = self.db.dialect;
+        let value = dates.column.sql();
+        let limit = format!("now() + '{leeway}'::interval");
+        match dates.form {
+            DateForm::Zoned => format!("{value} <= {limit}"),
+            DateForm::Zoneless => {
+                format!("{value} <= {} + {GREATEST_OFFSET}", dialect.at_utc(&limit))
+            }
+            DateForm::Epoch | DateForm::Written => {
+                format!("{} <= {limit}", dialect.timestamp(dates))
+            }
+        }
+    }
+
     pub(super) fn within<'a>(&self, span: &'a Span) -> Conditions<'a> {
         let mut conditions = Conditions::default();
         for (operator, bound) in [(">", &span.after), ("<=", &span.until)] {
@@ -103,7 +114,7 @@ impl Source {
             }
         }
         conditions.clauses.push(match self.dates_along(span.axis) {
-            Some(dates) => dates.is_past("1 minute"),
+            Some(dates) => self.is_past(dates, "1 minute"),
             None => format!("{} is not null", self.id.sql()),
         });
         conditions
@@ -114,7 +125,7 @@ impl Source {
         let (mut conditions, dates) = (self.within(span), self.dates_along(span.axis));
         conditions
             .clauses
-            .extend(dates.filter(|_| backwards).map(|dates| dates.is_past("0 seconds")));
+            .extend(dates.filter(|_| backwards).map(|dates| self.is_past(dates, "0 seconds")));
         let found = format!(
             "select {} as place from {} where {} order by 1 {} limit 1 offset {skip}",
             self.ordered(span.axis),
@@ -122,7 +133,8 @@ impl Source {
             conditions.sql(),
             if backwards { "desc" } else { "asc" }
         );
-        let cursor = dates.map_or(self.keys.sent("place"), |dates| dates.to_cursor("place"));
+        let cursor =
+            dates.map_or(self.keys.sent("place"), |dates| self.db.dialect.cursor(dates, "place"));
         format!("select {cursor} from ({found}) found")
     }
 

@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering;
 use super::client::param;
 use super::source::{CRATEDB_TEXT_BYTES, head};
 use super::values::RawText;
-use super::workers::Share;
-use super::{Answer, Axis, Page, Product, Result, Selection, SourceRow, Span, Tables, Wanted};
+use super::{
+    Answer, Axis, Page, Product, Result, Selection, Share, SourceRow, Span, Tables, Wanted,
+};
 use crate::text::{MAX_TEXT_BYTES, cut};
 
 /// How many ids at each end of a table `ids_for_comparison` draws from, and how many it draws.

@@ -8,8 +8,7 @@ use tokio_postgres::AsyncMessage;
 
 use super::client::param;
 use super::trigger::name;
-use super::workers::Share;
-use super::{Db, Error, Fault, Product, Result, Source};
+use super::{Db, Error, Fault, Product, Result, Share, Source};
 
 const PING_EVERY: Duration = Duration::from_secs(5);
 
@@ -24,7 +23,7 @@ pub async fn peek(source: &Source, share: Share, limit: usize) -> Result<Queued>
     let (db, job) = (&source.db, &source.layout.job);
     let mut queued = Queued::default();
     if db.product == Product::Postgres {
-        let share = share.condition(db.product, "id").unwrap_or("true".into());
+        let share = db.is_in_share("id", share).unwrap_or("true".into());
         let statement = format!(
             "select {}, place from predictd_queue where job = $1 and {share} order by place limit {limit}",
             source.keys.sent("id")

@@ -71,11 +71,9 @@ impl Tables {
     pub(super) fn sample_statement(&self, limit: usize) -> String {
         let text = self.source.readable("substr(p.text::text, 1, 280)");
         let (id, label) = (self.source.keys.sent("p.id"), self.source.readable("p.label::text"));
-        let dates = self
-            .output
-            .column("created_at")
-            .and_then(|column| DateColumn::new(self.db().product, column));
-        let created_at = dates.map_or("null::timestamptz".into(), |dates| dates.timestamp());
+        let dates = self.output.column("created_at").and_then(DateColumn::new);
+        let created_at =
+            dates.map_or("null::timestamptz".into(), |dates| self.db().dialect.timestamp(&dates));
         format!(
             "select {id} as id_text, {created_at}, {text}, p.prediction::text, {label}, p.confidence::real
              from {} order by p.id desc limit {limit}",

@@ -8,8 +8,7 @@ use tokio_postgres::Row;
 use super::client::{Param, param};
 use super::paging::Conditions;
 use super::values::RawText;
-use super::workers::Share;
-use super::{Axis, Instant, Product, Result, Source, Span};
+use super::{Axis, Page, Product, Result, Selection, Source, SourceRow, Wanted};
 use crate::text::{MAX_TEXT_BYTES, cut};
 
 /// A page ends early once it holds this much text.
@@ -17,74 +16,6 @@ const PAGE_BYTES: usize = 2 << 20;
 /// The most that a plain text column of CrateDB takes.
 pub(super) const CRATEDB_TEXT_BYTES: usize = 32_766;
 pub(super) const MAX_LABEL_CHARS: usize = 200;
-
-#[derive(Clone, Debug)]
-pub enum Selection {
-    Span(Span),
-    Ids(Vec<String>),
-    /// For each of these ids, the one that counts among the rows that share it.
-    Chosen(Vec<String>),
-}
-
-/// Which rows of a selection to read.
-#[derive(Clone, Debug)]
-pub struct Wanted {
-    pub share: Share,
-    /// Continues a page that ended early.
-    pub after_id: Option<String>,
-    pub(super) limit: usize,
-    most: usize,
-    pub pages_read: usize,
-    /// Also the rows that another model version answered.
-    pub redo_unless: Option<i32>,
-}
-
-impl Wanted {
-    /// From the start, `limit` rows a page.
-    pub fn new(share: Share, limit: usize, redo_unless: Option<i32>) -> Wanted {
-        Wanted { share, after_id: None, limit, most: limit, pages_read: 0, redo_unless }
-    }
-
-    /// Moves on past `page`, and returns whether the selection has more.
-    pub fn continue_after(&mut self, page: &Page) -> bool {
-        // Long texts fill a page early, and asking for as many again would only fetch more to drop.
-        self.limit = (2 * page.rows_read).clamp(1, self.most);
-        self.pages_read += 1;
-        self.after_id.clone_from(&page.resume_after);
-        self.after_id.is_some()
-    }
-
-    /// The same for a page of which only the ids were read.
-    pub fn continue_after_ids(&mut self, ids: &[String]) -> bool {
-        self.pages_read += 1;
-        self.after_id = ids.last().filter(|_| ids.len() >= self.most).cloned();
-        self.after_id.is_some()
-    }
-}
-
-pub struct SourceRow {
-    pub id: String,
-    pub created_at: Option<Instant>,
-    /// Of a very long text, its start.
-    pub text: Option<String>,
-    pub label: Option<String>,
-    /// The stored label, if the prediction stands and only the label may have changed.
-    pub relabel_from: Option<Option<String>>,
-    /// It has no prediction.
-    pub is_new: bool,
-    /// For a text that the server must copy itself, the checksum of the part that was read.
-    pub(super) copy_if: Option<String>,
-}
-
-#[derive(Default)]
-pub struct Page {
-    pub rows: Vec<SourceRow>,
-    /// The last id read, if the selection has more.
-    resume_after: Option<String>,
-    rows_read: usize,
-    /// Ids that came more than once.
-    pub(super) repeated: Vec<String>,
-}
 
 impl Source {
     /// A condition that the id is among those of the parameter `$1`.
@@ -111,7 +42,7 @@ impl Source {
             conditions.clauses.push(format!("{} > {value}", self.ordered(Axis::Id)));
         }
         conditions.clauses.push(format!("{id} is not null"));
-        conditions.clauses.extend(wanted.share.condition(self.db.product, &id));
+        conditions.clauses.extend(self.db.is_in_share(&id, wanted.share));
         conditions
     }
 
@@ -126,7 +57,9 @@ impl Source {
         let mut rows = format!(
             "select {} as id, {} as created_at, {}::text as text, substr({}::text, 1, {MAX_LABEL_CHARS}) as label from {} where {}",
             self.ordered(Axis::Id),
-            self.created_at.as_ref().map_or("null::timestamptz".into(), |dates| dates.timestamp()),
+            self.created_at
+                .as_ref()
+                .map_or("null::timestamptz".into(), |dates| self.db.dialect.timestamp(dates)),
             self.text.sql(),
             self.label.as_ref().map_or("null".into(), |column| column.sql()),
             self.layout.source.quoted(),

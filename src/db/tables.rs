@@ -128,7 +128,7 @@ impl Source {
             required(&layout.id, "--id-column", &[Family::Text, Family::Integer, Family::Uuid])?;
         let (dates, dates_flag) = (layout.created_at_name(), "--created-at-column");
         let as_dates = |found: Column| {
-            DateColumn::new(db.product, &found).ok_or_else(|| unusable(dates, &found, dates_flag))
+            DateColumn::new(&found).ok_or_else(|| unusable(dates, &found, dates_flag))
         };
         Ok(Source {
             db: db.clone(),

@@ -3,10 +3,9 @@
 use serde::Serialize;
 
 use super::client::param;
-use super::{Db, Instant, Product, Result};
+use super::{Db, Instant, Result};
 
 const TABLE: &str = "predictd_heartbeats";
-const SLOTS: usize = 256;
 
 statements! {
     BEAT = "
@@ -20,39 +19,6 @@ statements! {
     LIST = "
         select worker, alive, model_version, rows_written, error, seen_at, working
         from predictd_workers where job = $1 order by worker";
-}
-
-/// A range of the slots that ids hash into.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Share {
-    start: usize,
-    end: usize,
-}
-
-impl Share {
-    pub const ALL: Share = Share { start: 0, end: SLOTS };
-
-    /// The share of the worker at `rank` among `count`.
-    pub fn of(rank: usize, count: usize) -> Share {
-        Share { start: rank * SLOTS / count, end: (rank + 1) * SLOTS / count }
-    }
-
-    pub fn covers(self, other: Share) -> bool {
-        self.start <= other.start && other.end <= self.end
-    }
-
-    pub(super) fn condition(self, dialect: Product, id: &str) -> Option<String> {
-        let Share { start, end } = self;
-        (self != Share::ALL).then(|| match dialect {
-            _ if start == end => "false".into(),
-            Product::Postgres => {
-                format!("hashtext({id}::text collate \"C\") & 255 between {start} and {}", end - 1)
-            }
-            Product::CrateDb => {
-                format!("substr(md5({id}::text), 1, 2) between '{start:02x}' and '{:02x}'", end - 1)
-            }
-        })
-    }
 }
 
 #[derive(Clone, Debug, Serialize)]

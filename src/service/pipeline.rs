@@ -11,9 +11,8 @@ use super::predictor::Predictor;
 use super::{compute, teacher};
 use crate::config::{Job, OnDelete};
 use crate::db::registry::NO_VERSION;
-use crate::db::workers::Share;
 use crate::db::{
-    Axis, Page, Selection, SourceRow, Span, Tables, Wanted, failures, progress, queue,
+    Axis, Page, Selection, Share, SourceRow, Span, Tables, Wanted, failures, progress, queue,
 };
 
 const MAX_PAGES_OF_ONE_DATE: usize = 3;

@@ -4,8 +4,7 @@ use super::blame::{Experiment, Pass, run_around_bad_rows};
 use super::monitor::Stage;
 use super::pipeline::Pipeline;
 use crate::db::registry::NO_VERSION;
-use crate::db::workers::Share;
-use crate::db::{Error, Result, Selection, SourceRow, Wanted};
+use crate::db::{Error, Result, Selection, Share, SourceRow, Wanted};
 
 /// What a failed page falls into.
 #[derive(Default)]

@@ -5,6 +5,7 @@ pub(super) mod blob_table;
 pub(super) mod catalog;
 mod ddl;
 pub(super) mod models;
+mod syntax;
 pub(super) mod visibility;
 
 use async_trait::async_trait;

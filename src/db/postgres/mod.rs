@@ -3,6 +3,7 @@
 mod catalog;
 mod ddl;
 mod models;
+mod syntax;
 mod visibility;
 
 use super::{Dialect, Product};

@@ -25,7 +25,7 @@ pub use tail::{ALWAYS_CHECKED, Tail, TailStep};
 pub use team::Team;
 
 use crate::config::{Job, OnDelete};
-use crate::db::workers::Share;
+use crate::db::Share;
 
 pub const BEAT_EVERY: Duration = Duration::from_secs(2);
 const HOUSEKEEPING_EVERY: Duration = Duration::from_secs(10);

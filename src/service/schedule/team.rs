@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::db::workers::Share;
+use crate::db::Share;
 
 const VIEW_LASTS: Duration = Duration::from_millis(200);
 /// A newcomer lets the others finish what they began under their old shares.

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use crate::db::workers::Share;
+use crate::db::Share;
 use crate::service::schedule::{ALWAYS_CHECKED, Cursor, PageEnd, Stretch, SweepPhase};
 
 const SLOTS: usize = 256;
