@@ -77,32 +77,28 @@ impl Args {
     }
 
     async fn print(&self, settings: &Settings) -> Result<()> {
-        let (db, connected) = match settings.connect_with(&settings.connector()?).await {
-            Ok(db) => (db, true),
+        let db = match settings.connect_with(&settings.connector()?).await {
+            Ok(db) => db,
             Err(error) => {
                 tracing::warn!("{error}; assuming an empty database and ids of type text");
-                (Db::offline(if self.cratedb { &CrateDb } else { &Postgres })?, false)
+                Db::offline(if self.cratedb { &CrateDb } else { &Postgres })?
             }
         };
-        let (mut statements, mut version) = (Vec::new(), 0);
-        if connected {
-            statements.extend(
-                schema::setting_for_our_schema(&db).await?.map(|setting| format!("set {setting}")),
-            );
-            statements.extend(schema::restoring_statements(&db).await?);
-            version = schema::version(&db).await?;
-        }
+        let setting = schema::setting_for_our_schema(&db).await?;
+        let mut statements = Vec::from_iter(setting.map(|setting| format!("set {setting}")));
+        statements.extend(schema::restoring_statements(&db).await?);
+        let version = schema::version(&db).await?;
         statements.extend(schema::migration_statements(&db, version));
         for job in &settings.jobs {
             if self.remove_trigger {
-                statements.extend(trigger::removal_statements(&db, &job.layout, connected).await?);
+                statements.extend(trigger::removal_statements(&db, &job.layout).await?);
                 continue;
             }
-            let tables = schema::planned(&db, &job.layout, connected).await?;
+            let tables = schema::planned(&db, &job.layout).await?;
             statements.extend(schema::output_statements(&tables.source));
             statements.extend(schema::view_statements(&tables));
             if self.trigger {
-                statements.extend(trigger::install_statements(&tables.source, connected).await?);
+                statements.extend(trigger::install_statements(&tables.source).await?);
             }
         }
         output::say(statements.join(";\n\n") + ";")

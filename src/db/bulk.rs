@@ -27,7 +27,7 @@ impl Tables {
     /// Nothing for a column whose type needs a cast, which `COPY` does not do.
     fn encoder(&self, name: &str) -> Option<Encoder> {
         let column = self.output.column(name)?;
-        let source_time = match self.source.created_at.as_ref().map(|dates| dates.form) {
+        let source_time = match self.source.table.created_at.as_ref().map(|dates| dates.form) {
             Some(DateForm::Zoneless) => "timestamp without time zone",
             _ => "timestamp with time zone",
         };
@@ -84,9 +84,9 @@ impl Tables {
     pub(super) async fn copy(&self, answers: &[Answer], version: i32) -> Result<Option<u64>> {
         let is_worth_it = self.db().product == Product::Postgres
             && answers.len() >= MIN_ROWS
-            && answers
-                .iter()
-                .all(|answer| answer.row.is_new && self.source.keys.is_verbatim(&answer.row.id))
+            && answers.iter().all(|answer| {
+                answer.row.is_new && self.source.table.keys.is_verbatim(&answer.row.id)
+            })
             && !self.copy_failed.load(Ordering::Relaxed);
         let Some((statement, data)) = is_worth_it.then(|| self.encode(answers, version)).flatten()
         else {

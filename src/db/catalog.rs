@@ -26,6 +26,8 @@ pub struct Column {
     pub has_default: bool,
     /// It alone is a primary or unique key.
     pub unique: bool,
+    /// The database fills it, and does not list it.
+    pub is_system: bool,
 }
 
 impl Column {
@@ -38,6 +40,7 @@ impl Column {
             nullable: true,
             has_default: false,
             unique: false,
+            is_system: false,
         }
     }
 

@@ -5,17 +5,20 @@
 //! that quirk leaves it out. A dialect is handed a client and plain descriptions, and never calls
 //! back into the shared code.
 
+use std::convert::Infallible;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use tokio::sync::Notify;
 
 use super::catalog::{Column, Relation, Table};
 use super::client::Client;
 use super::dates::DateColumn;
-use super::rows::LockWait;
+use super::rows::{LockWait, Queued};
+use super::source_table::SourceTable;
 use super::version::{Version, VersionRow};
-use super::{Result, TableName};
+use super::{Error, Layout, Result, TableName};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Product {
@@ -29,6 +32,11 @@ pub trait Dialect: Catalog + Ddl + ModelStore + Syntax + Visibility + Sync {
     fn name(&self) -> &'static str;
 
     fn product(&self) -> Product;
+
+    /// Nothing if the database has no triggers. Polling then finds every row.
+    fn trigger(&self) -> Option<&dyn Trigger> {
+        None
+    }
 
     /// Adjusts a new client to the server. `sources` are the tables that the caller is after.
     async fn set_up(&self, client: Client, _sources: &[&TableName]) -> Result<Client> {
@@ -49,6 +57,9 @@ pub trait Catalog {
     fn find_column(&self, table: &Table, name: &str) -> Option<Column> {
         table.column(name).cloned().or_else(|| self.resolve(table, name))
     }
+
+    /// Fills in what a source's columns alone do not tell.
+    async fn inspect(&self, client: &Client, source: &mut SourceTable) -> Result<()>;
 
     /// Whether rows can be read in the order of a column without sorting them all.
     async fn is_indexed(&self, client: &Client, table: &TableName, column: &Column)
@@ -190,4 +201,51 @@ pub trait Visibility {
     ) -> Result<Vec<String>> {
         Ok(Vec::new())
     }
+}
+
+/// The optional trigger, and the queue into which it puts the ids of changed rows.
+#[async_trait]
+pub trait Trigger: Sync {
+    async fn install_statements(
+        &self,
+        client: &Client,
+        source: &SourceTable,
+    ) -> Result<Vec<String>>;
+
+    async fn install(&self, client: &Client, source: &SourceTable) -> Result<()>;
+
+    async fn removal_statements(&self, client: &Client, layout: &Layout) -> Result<Vec<String>>;
+
+    async fn remove(&self, client: &Client, layout: &Layout) -> Result<()>;
+
+    async fn is_installed(&self, client: &Client, layout: &Layout) -> Result<bool>;
+
+    /// What is wrong with an installed trigger, with its cure.
+    async fn problem(&self, client: &Client, layout: &Layout) -> Result<Option<String>>;
+
+    /// Whether another role made predictd's tables for this source, so that they are not ours to touch.
+    async fn has_tables_of_another_role(&self, client: &Client, layout: &Layout) -> Result<bool>;
+
+    /// Lets the source's owner, who alone can install the trigger, add ids to our queue.
+    async fn open_queue_to_owner(&self, client: &Client, source: &SourceTable) -> Result<()>;
+
+    /// The oldest queued ids that meet `condition`.
+    async fn peek(
+        &self,
+        client: &Client,
+        source: &SourceTable,
+        condition: &str,
+        limit: usize,
+    ) -> Result<Queued>;
+
+    async fn acknowledge(&self, client: &Client, job: &str, queued: &Queued) -> Result<()>;
+
+    /// Signals `wake` whenever ids may have been queued, until the connection fails.
+    async fn listen(&self, client: &Client, job: &str, wake: &Notify) -> Result<Infallible>;
+}
+
+pub fn no_trigger_on(place: &str) -> Error {
+    Error::setup(format!(
+        "{place} cannot have this trigger; leave out --trigger, and polling will find the rows"
+    ))
 }

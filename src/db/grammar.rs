@@ -10,7 +10,7 @@ async fn collect_cratedb_statements() {
         crate::config::Settings::load(&Default::default()).unwrap().jobs[0].layout.clone();
     layout.filter = Some("retweeted = false".into());
     let db = Db::offline(&CrateDb).unwrap();
-    let tables = schema::planned(&db, &layout, false).await.unwrap();
+    let tables = schema::planned(&db, &layout).await.unwrap();
     let source = &tables.source;
 
     let fixed = [
@@ -35,7 +35,7 @@ async fn collect_cratedb_statements() {
     all.extend(schema::source_statements(db.product, &layout));
     all.extend(schema::output_statements(source));
     all.extend(schema::view_statements(&tables));
-    all.extend([source.existing_statement(), tables.delete_statement()]);
+    all.extend([source.table.existing_statement(), tables.delete_statement()]);
     all.extend([
         cratedb::visibility::refresh_statement("tweets"),
         source.fences_statement(),

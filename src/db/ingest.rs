@@ -26,7 +26,7 @@ impl Source {
             schema::apply(db, &schema::source_statements(db.product, layout)).await?;
         }
         let source = Source::open(db, layout).await?;
-        if source.has_system_ids
+        if source.table.has_system_ids
             || source.imported_columns().into_iter().flatten().any(|column| !column.path.is_empty())
         {
             return Err(Error::setup(
@@ -39,10 +39,10 @@ impl Source {
     /// The id, the date, the text and the label.
     fn imported_columns(&self) -> [Option<&Column>; 4] {
         [
-            Some(&self.id),
-            self.created_at.as_ref().map(|dates| &dates.column),
-            Some(&self.text),
-            self.label.as_ref(),
+            Some(&self.table.id),
+            self.table.created_at.as_ref().map(|dates| &dates.column),
+            Some(&self.table.text),
+            self.table.label.as_ref(),
         ]
     }
 
@@ -59,8 +59,12 @@ impl Source {
             } else if !column.nullable {
                 value = format!("coalesce({value}, now())");
             }
-            let form =
-                self.created_at.as_ref().filter(|_| field == "created_at").map(|dates| dates.form);
+            let form = self
+                .table
+                .created_at
+                .as_ref()
+                .filter(|_| field == "created_at")
+                .map(|dates| dates.form);
             value = match form {
                 Some(DateForm::Zoneless) => self.db.dialect.at_utc(&value),
                 Some(DateForm::Epoch) => {
@@ -74,7 +78,7 @@ impl Source {
         let (names, values): (Vec<String>, Vec<String>) =
             columns.into_iter().enumerate().filter_map(&mut assign).unzip();
         let (table, names, values) =
-            (self.layout.source.quoted(), names.join(", "), values.join(", "));
+            (self.table.layout.source.quoted(), names.join(", "), values.join(", "));
         let rows = if one_row {
             format!("values ({values})")
         } else {
@@ -90,16 +94,17 @@ impl Source {
         let mut new = tweets.to_vec();
         // Without a key nothing else would skip a known id; and on CrateDB, whose bulk inserts
         // drop refused rows silently, only this tells them from known ones.
-        let looks_first = !self.id.unique || self.db.product == Product::CrateDb;
+        let looks_first = !self.table.id.unique || self.db.product == Product::CrateDb;
         if looks_first {
-            let (id, table) = (self.id.sql(), self.layout.source.quoted());
+            let (id, table) = (self.table.id.sql(), self.table.layout.source.quoted());
             let statement = format!(
                 "select {id}::text from {table} where {id} = any($1::{}[])",
-                self.id.wide_type()
+                self.table.id.wide_type()
             );
             let ids = tweets.iter().map(|tweet| &tweet.id[..]);
-            let ids: Vec<&str> =
-                ids.filter(|id| self.id.family() == Family::Text || self.could_have(id)).collect();
+            let ids: Vec<&str> = ids
+                .filter(|id| self.table.id.family() == Family::Text || self.could_have(id))
+                .collect();
             let mut known: HashSet<String> =
                 self.db.client.column(&statement, &[param(&ids)]).await?.into_iter().collect();
             new.retain(|tweet| known.insert(tweet.id.clone()));

@@ -41,7 +41,7 @@ impl Tables {
         version: i32,
         wait: LockWait,
     ) -> (String, Placeholders) {
-        let keys = &self.source.keys;
+        let keys = &self.source.table.keys;
         let (mut used, fields) = (Placeholders::default(), &OUTPUT_COLUMNS[..6]);
         let mut value = |(index, column): (usize, &str)| {
             let mut field =
@@ -49,7 +49,7 @@ impl Tables {
             let required = !self.output.column(column)?.nullable;
             Some(match column {
                 "id" => keys.received(&field(), self.output_id.wide_type()),
-                "text" if feed == Feed::SourceText => self.source.text.sql(),
+                "text" if feed == Feed::SourceText => self.source.table.text.sql(),
                 "text" if required => format!("coalesce({}, '')", field()),
                 "created_at" => self.stored_date(&field()),
                 "model_version" => version.to_string(),
@@ -72,10 +72,10 @@ impl Tables {
             Feed::OneRow => self.db().dialect.one_row(&values, wait),
             Feed::SourceText => format!(
                 "select {values} from {} where {} = {} and md5({}) = {} and {lock_limit} limit 1",
-                self.source.layout.source.quoted(),
-                self.source.id.sql(),
-                keys.received(&used.of(0), self.source.id.wide_type()),
-                head(&self.source.text.sql()),
+                self.source.table.layout.source.quoted(),
+                self.source.table.id.sql(),
+                keys.received(&used.of(0), self.source.table.id.wide_type()),
+                head(&self.source.table.text.sql()),
                 used.of(2),
             ),
         };
@@ -88,7 +88,7 @@ impl Tables {
         let is_updated = |column: &&str| match *column {
             "id" => self.ignores_case_of_ids(),
             // A label that did not come from the source is not ours to take away.
-            "label" => self.source.has_labels() || self.source.layout.fills_labels,
+            "label" => self.source.has_labels() || self.source.table.layout.fills_labels,
             _ => true,
         };
         let updated =
@@ -99,7 +99,7 @@ impl Tables {
     }
 
     fn reads_zoneless_dates(&self) -> bool {
-        self.source.created_at.as_ref().is_some_and(|dates| dates.form == DateForm::Zoneless)
+        self.source.table.created_at.as_ref().is_some_and(|dates| dates.form == DateForm::Zoneless)
     }
 
     /// A source's date as the output's `created_at`.
@@ -258,12 +258,12 @@ impl Tables {
     }
 
     pub(super) async fn catch_up_with_output(&self) -> Result<()> {
-        let output = Relation { name: &self.source.layout.output, is_view: false };
+        let output = Relation { name: &self.source.table.layout.output, is_view: false };
         self.db().dialect.catch_up(&self.db().client, output).await
     }
 
     fn output_among(&self) -> String {
-        let ids = self.source.keys.all_received("$1", self.output_id.wide_type());
+        let ids = self.source.table.keys.all_received("$1", self.output_id.wide_type());
         format!("id = any({ids}) and {}", self.db().dialect.limit_lock_wait(LockWait::Brief))
     }
 
@@ -280,11 +280,14 @@ impl Tables {
         let after = if from_start {
             String::new()
         } else {
-            format!("where p.id > {}", self.source.keys.received("$1", self.output_id.wide_type()))
+            format!(
+                "where p.id > {}",
+                self.source.table.keys.received("$1", self.output_id.wide_type())
+            )
         };
         format!(
             "select {} as id_text from {} p {after} order by p.id limit {limit}",
-            self.source.keys.sent("p.id"),
+            self.source.table.keys.sent("p.id"),
             self.output_name()
         )
     }
@@ -321,10 +324,10 @@ impl Tables {
             Product::Postgres => {
                 let statement = format!(
                     "select given from unnest($1) given where {} not in (select {} from {} where {})",
-                    source.keys.received("given", self.output_id.wide_type()),
-                    self.as_output_id(&source.id.sql()),
-                    source.layout.source.quoted(),
-                    source.is_among_given(),
+                    source.table.keys.received("given", self.output_id.wide_type()),
+                    self.as_output_id(&source.table.id.sql()),
+                    source.table.layout.source.quoted(),
+                    source.table.is_among_given(),
                 );
                 self.db().client.column(&statement, &[param(&possible)]).await?
             }

@@ -1,6 +1,6 @@
 //! Divides a source into spans along its ids or its dates.
 
-use super::catalog::{Column, Family};
+use super::catalog::Family;
 use super::client::{Param, param};
 use super::dates::{DateColumn, DateForm};
 use super::{Axis, Error, Product, Result, Source, Span, progress};
@@ -30,45 +30,30 @@ impl<'a> Conditions<'a> {
 }
 
 impl Source {
-    fn dates_along(&self, axis: Axis) -> Option<&DateColumn> {
-        self.created_at.as_ref().filter(|_| axis == Axis::CreatedAt)
-    }
-
-    pub(super) fn column(&self, axis: Axis) -> &Column {
-        self.dates_along(axis).map_or(&self.id, |dates| &dates.column)
-    }
-
     pub fn axes(&self) -> Vec<Axis> {
-        let dates = self.created_at.iter().filter(|dates| dates.form != DateForm::Written);
+        let dates = self.table.created_at.iter().filter(|dates| dates.form != DateForm::Written);
         dates.map(|_| Axis::CreatedAt).chain([Axis::Id]).collect()
     }
 
     /// Names an axis of this very table, so that a stored cursor is never used on another.
     pub fn describe_axis(&self, axis: Axis) -> String {
-        let column = self.column(axis);
-        format!("{}.{} {}", self.layout.source, column.sql(), column.sql_type)
-    }
-
-    /// The column as it is sorted and compared with a cursor.
-    pub(super) fn ordered(&self, axis: Axis) -> String {
-        let column = self.column(axis).sql();
-        // CrateDB's index of `_id` has an order of its own, in which a range silently misses rows.
-        if axis == Axis::Id && self.has_system_ids { format!("({column} || '')") } else { column }
+        let column = self.table.column(axis);
+        format!("{}.{} {}", self.table.layout.source, column.sql(), column.sql_type)
     }
 
     pub(super) fn value_of_cursor(&self, axis: Axis, placeholder: &str) -> String {
-        match self.dates_along(axis) {
+        match self.table.dates_along(axis) {
             Some(dates) => format!("{placeholder}::{}", self.db.dialect.cursor_type(dates)),
-            None => self.keys.received(placeholder, self.id.wide_type()),
+            None => self.table.keys.received(placeholder, self.table.id.wide_type()),
         }
     }
 
     /// The cursor that is stored under `name`. One that cannot be read is dropped.
     pub async fn stored_cursor(&self, axis: Axis, name: &str) -> Result<Option<String>> {
-        let Some(cursor) = progress::place(&self.db, &self.layout.job, name).await? else {
+        let Some(cursor) = progress::place(&self.db, &self.table.layout.job, name).await? else {
             return Ok(None);
         };
-        if self.dates_along(axis).is_none_or(|dates| self.is_unambiguous(dates, &cursor)) {
+        if self.table.dates_along(axis).is_none_or(|dates| self.is_unambiguous(dates, &cursor)) {
             let statement = format!("select {} is not null", self.value_of_cursor(axis, "$1"));
             match self.db.client.query(&statement, &[param(&cursor)]).await {
                 Ok(_) => return Ok(Some(cursor)),
@@ -77,7 +62,7 @@ impl Source {
             }
         }
         tracing::warn!(?cursor, "dropping a stored cursor that cannot be read, which loses no row");
-        progress::save(&self.db, &self.layout.job, name, None).await?;
+        progress::save(&self.db, &self.table.layout.job, name, None).await?;
         Ok(None)
     }
 
@@ -110,39 +95,41 @@ impl Source {
         for (operator, bound) in [(">", &span.after), ("<=", &span.until)] {
             if let Some(bound) = bound {
                 let value = self.value_of_cursor(span.axis, &conditions.bind(param(bound)));
-                conditions.clauses.push(format!("{} {operator} {value}", self.ordered(span.axis)));
+                conditions
+                    .clauses
+                    .push(format!("{} {operator} {value}", self.table.ordered(span.axis)));
             }
         }
-        conditions.clauses.push(match self.dates_along(span.axis) {
+        conditions.clauses.push(match self.table.dates_along(span.axis) {
             Some(dates) => self.is_past(dates, "1 minute"),
-            None => format!("{} is not null", self.id.sql()),
+            None => format!("{} is not null", self.table.id.sql()),
         });
         conditions
     }
 
     /// The cursor `skip` rows into a span, from its start or from the present backwards.
     pub(super) fn value_statement(&self, span: &Span, skip: usize, backwards: bool) -> String {
-        let (mut conditions, dates) = (self.within(span), self.dates_along(span.axis));
+        let (mut conditions, dates) = (self.within(span), self.table.dates_along(span.axis));
         conditions
             .clauses
             .extend(dates.filter(|_| backwards).map(|dates| self.is_past(dates, "0 seconds")));
         let found = format!(
             "select {} as place from {} where {} order by 1 {} limit 1 offset {skip}",
-            self.ordered(span.axis),
-            self.layout.source.quoted(),
+            self.table.ordered(span.axis),
+            self.table.layout.source.quoted(),
             conditions.sql(),
             if backwards { "desc" } else { "asc" }
         );
-        let cursor =
-            dates.map_or(self.keys.sent("place"), |dates| self.db.dialect.cursor(dates, "place"));
+        let cursor = dates
+            .map_or(self.table.keys.sent("place"), |dates| self.db.dialect.cursor(dates, "place"));
         format!("select {cursor} from ({found}) found")
     }
 
     pub(super) fn unsearchable(&self, axis: Axis, error: Error) -> Error {
         error.during(&format!(
             "cannot search {} by {}",
-            self.layout.source,
-            self.column(axis).sql()
+            self.table.layout.source,
+            self.table.column(axis).sql()
         ))
     }
 
@@ -172,7 +159,7 @@ impl Source {
     }
 
     pub(super) fn fences_statement(&self) -> String {
-        let (id, table) = (self.ordered(Axis::Id), self.layout.source.quoted());
+        let (id, table) = (self.table.ordered(Axis::Id), self.table.layout.source.quoted());
         format!(
             "select {id}::text from {table} where random() < {:.8} order by {id}",
             1.0 / ROWS_PER_FENCE as f64
@@ -190,7 +177,7 @@ impl Source {
             let sampled = self.db.client.column(&self.fences_statement(), &[]).await?;
             *fences() = Some(sampled);
         }
-        let is_passed = |fence: &&String| match (after, self.id.family()) {
+        let is_passed = |fence: &&String| match (after, self.table.id.family()) {
             (None, _) => false,
             (Some(after), Family::Integer) => fence.parse::<i128>().ok() <= after.parse().ok(),
             (Some(after), _) => *fence <= after,

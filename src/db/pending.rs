@@ -19,7 +19,7 @@ impl Tables {
     /// The rows that have no prediction, a changed text, or a label that is spelled differently.
     pub async fn pending(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
         let mut page = self.compare(selection, wanted).await?;
-        if !self.source.id.unique {
+        if !self.source.table.id.unique {
             self.choose_among_shared_ids(&mut page, wanted).await?;
         }
         Ok(page)
@@ -40,7 +40,7 @@ impl Tables {
             tracing::warn!(
                 id = ?cut(example, 100),
                 "several rows of {} share an id, and only the latest is predicted; name a unique column with --id-column",
-                self.source.layout.source
+                self.source.table.layout.source
             );
         }
         let is_shared: HashSet<&String> = shared.iter().collect();
@@ -57,15 +57,15 @@ impl Tables {
     }
 
     pub(super) fn shared_ids_statement(&self) -> String {
-        let (source, id) = (&self.source, self.source.id.sql());
+        let (source, id) = (&self.source, self.source.table.id.sql());
         format!(
             "select distinct {} from (
                  select {id} as id, count(*) over (partition by {id}) as row_count from {} where {} and {}
              ) s where row_count > 1",
-            source.keys.sent("id"),
-            source.layout.source.quoted(),
-            source.is_among_given(),
-            source.filter().unwrap_or("true".into()),
+            source.table.keys.sent("id"),
+            source.table.layout.source.quoted(),
+            source.table.is_among_given(),
+            source.table.filter().unwrap_or("true".into()),
         )
     }
 
@@ -80,7 +80,7 @@ impl Tables {
             "select {} from (
                  select {id} as id from {table} where {id} is not null and {condition} order by 1 {order} limit {DRAWN_FROM}
              ) s order by random() limit {DRAWN}",
-            self.source.keys.sent("id")
+            self.source.table.keys.sent("id")
         )
     }
 
@@ -94,15 +94,15 @@ impl Tables {
         for order in ["desc", "asc"] {
             let draw = async |condition: &str| {
                 let statement = self.draw_statement(
-                    &source.layout.source.quoted(),
-                    &source.ordered(Axis::Id),
+                    &source.table.layout.source.quoted(),
+                    &source.table.ordered(Axis::Id),
                     condition,
                     order,
                 );
                 db.client.column::<String>(&statement, &[]).await
             };
             // The filter may be the very thing that fails.
-            ids.extend(match draw(&source.filter().unwrap_or("true".into())).await {
+            ids.extend(match draw(&source.table.filter().unwrap_or("true".into())).await {
                 Ok(matching) => matching,
                 Err(_) => draw("true").await?,
             });
@@ -126,7 +126,7 @@ impl Tables {
     }
 
     fn fills_labels(&self) -> bool {
-        self.source.layout.fills_labels && self.has("label")
+        self.source.table.layout.fills_labels && self.has("label")
     }
 
     async fn pending_by_join(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
@@ -163,7 +163,7 @@ impl Tables {
              ) p on true
              where p.stands is not true {relabelled} {unlabelled} order by s.id limit {}",
             self.source.read_columns(),
-            self.source.readable("p.label"),
+            self.source.table.readable("p.label"),
             matching,
             stands.join(" and "),
             self.stored("label", "text"),
@@ -181,7 +181,7 @@ impl Tables {
 
     /// Whether a range of ids surely has no prediction, as in a backfill. That spares the join.
     async fn is_untouched(&self, selection: &Selection) -> Result<bool> {
-        let (ours, theirs) = (&self.output_id, &self.source.id);
+        let (ours, theirs) = (&self.output_id, &self.source.table.id);
         let Selection::Span(Span { axis: Axis::Id, after: Some(after), until: Some(until) }) =
             selection
         else {
@@ -213,10 +213,10 @@ impl Tables {
     pub(super) fn answers_statement(&self) -> String {
         format!(
             "select {}, p.prediction::text, {} from {} p where p.id = any({})",
-            self.source.keys.sent("p.id"),
+            self.source.table.keys.sent("p.id"),
             self.stored("confidence", "real"),
             self.output_name(),
-            self.source.keys.all_received("$1", self.output_id.wide_type()),
+            self.source.table.keys.all_received("$1", self.output_id.wide_type()),
         )
     }
 

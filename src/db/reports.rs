@@ -47,16 +47,17 @@ impl Tables {
     pub(super) fn backlog_statement(&self) -> String {
         let (source, output) = (&self.source, self.output_name());
         // Only a filter may need other columns, and the privilege to read them.
-        let others = if source.layout.filter.is_some() { ", *" } else { "" };
+        let others = if source.table.layout.filter.is_some() { ", *" } else { "" };
         let newest = format!(
             "select {} as predictd_id{others} from {} where {} is not null order by 1 desc limit {SAMPLE_ROWS}",
-            source.ordered(Axis::Id),
-            source.layout.source.quoted(),
-            source.id.sql(),
+            source.table.ordered(Axis::Id),
+            source.table.layout.source.quoted(),
+            source.table.id.sql(),
         );
         // Under the table's own name, which the filter may use.
-        let filtered = |filter| format!("{} where {filter}", quote(&source.layout.source.name));
-        let rest = source.filter().map_or("newest".into(), filtered);
+        let filtered =
+            |filter| format!("{} where {filter}", quote(&source.table.layout.source.name));
+        let rest = source.table.filter().map_or("newest".into(), filtered);
         let ids =
             format!("select {} as id from ({newest}) {rest}", self.as_output_id("predictd_id"));
         self.db().dialect.backlog_query(&ids, &output)
@@ -69,8 +70,9 @@ impl Tables {
     }
 
     pub(super) fn sample_statement(&self, limit: usize) -> String {
-        let text = self.source.readable("substr(p.text::text, 1, 280)");
-        let (id, label) = (self.source.keys.sent("p.id"), self.source.readable("p.label::text"));
+        let text = self.source.table.readable("substr(p.text::text, 1, 280)");
+        let (id, label) =
+            (self.source.table.keys.sent("p.id"), self.source.table.readable("p.label::text"));
         let dates = self.output.column("created_at").and_then(DateColumn::new);
         let created_at =
             dates.map_or("null::timestamptz".into(), |dates| self.db().dialect.timestamp(&dates));

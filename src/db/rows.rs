@@ -33,3 +33,10 @@ pub struct Page {
     /// Ids that came more than once.
     pub(super) repeated: Vec<String>,
 }
+
+/// Ids from the trigger's queue. They stay queued until `acknowledge`, so a crash loses none.
+#[derive(Default)]
+pub struct Queued {
+    pub ids: Vec<String>,
+    pub(super) places: Vec<i64>,
+}

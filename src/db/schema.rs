@@ -144,18 +144,19 @@ pub async fn migrate(db: &Db) -> Result<()> {
 }
 
 fn time_type(source: &Source) -> &'static str {
-    let zoneless = source.created_at.as_ref().is_some_and(|dates| dates.form == DateForm::Zoneless);
+    let zoneless =
+        source.table.created_at.as_ref().is_some_and(|dates| dates.form == DateForm::Zoneless);
     if zoneless { "timestamp without time zone" } else { "timestamptz" }
 }
 
 pub fn output_statements(source: &Source) -> Vec<String> {
     let id_type = format!(
         "{}{}",
-        source.id.wide_type(),
-        source.id.collation.replace(" collate \"default\"", "")
+        source.table.id.wide_type(),
+        source.table.id.collation.replace(" collate \"default\"", "")
     );
     let replacements = [
-        ("predicted_tweets", source.layout.output.quoted()),
+        ("predicted_tweets", source.table.layout.output.quoted()),
         ("id text", format!("id {id_type}")),
         ("created_at timestamptz", format!("created_at {}", time_type(source))),
     ];
@@ -164,7 +165,7 @@ pub fn output_statements(source: &Source) -> Vec<String> {
 
 pub(super) async fn create_output(source: &Source) -> Result<()> {
     apply_in_our_schema(&source.db, &output_statements(source)).await?;
-    let tables = Tables::open(&source.db, &source.layout).await?;
+    let tables = Tables::open(&source.db, &source.table.layout).await?;
     // Predictions matter more than views.
     if let Err(error) = create_views(&tables).await {
         tracing::warn!("the SQL views were not created: {error}");
@@ -230,8 +231,7 @@ pub async fn create_views(tables: &Tables) -> Result<()> {
 }
 
 /// The tables of a job as they are, with what does not exist yet as predictd would create it.
-pub async fn planned(db: &Db, layout: &Layout, connected: bool) -> Result<Tables> {
-    let describe = async |name| if connected { db.describe(name).await } else { Ok(None) };
+pub async fn planned(db: &Db, layout: &Layout) -> Result<Tables> {
     let column =
         |name: &str, sql_type: &str| Column { unique: true, ..Column::new(name, sql_type) };
     let table = Table::with;
@@ -241,13 +241,14 @@ pub async fn planned(db: &Db, layout: &Layout, connected: bool) -> Result<Tables
         (layout.label_name(), "text"),
         (layout.created_at_name(), "timestamp with time zone"),
     ];
-    let source = describe(&layout.source)
+    let source = db
+        .describe(&layout.source)
         .await?
         .unwrap_or_else(|| table(usual.map(|(name, kind)| column(name, kind)).into()));
     let source = Source::described(db, layout, &source)?;
     let mut columns = super::tables::OUTPUT_COLUMNS.map(|name| column(name, "text"));
     columns[0] =
-        Column { name: "id".into(), path: String::new(), unique: true, ..source.id.clone() };
-    let output = describe(&layout.output).await?.unwrap_or_else(|| table(columns.into()));
+        Column { name: "id".into(), path: String::new(), unique: true, ..source.table.id.clone() };
+    let output = db.describe(&layout.output).await?.unwrap_or_else(|| table(columns.into()));
     Tables::described(source, output)
 }

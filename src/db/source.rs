@@ -18,28 +18,18 @@ pub(super) const CRATEDB_TEXT_BYTES: usize = 32_766;
 pub(super) const MAX_LABEL_CHARS: usize = 200;
 
 impl Source {
-    /// A condition that the id is among those of the parameter `$1`.
-    pub(super) fn is_among_given(&self) -> String {
-        format!("{} = any({})", self.id.sql(), self.keys.all_received("$1", self.id.wide_type()))
-    }
-
-    /// On a line of its own, in case it ends in a comment.
-    pub(super) fn filter(&self) -> Option<String> {
-        self.layout.filter.as_ref().map(|filter| format!("({filter}\n)"))
-    }
-
     /// Without the filter.
     fn selected<'a>(&self, selection: &'a Selection, wanted: &'a Wanted) -> Conditions<'a> {
-        let id = self.id.sql();
+        let id = self.table.id.sql();
         let mut conditions = match selection {
             Selection::Span(span) => self.within(span),
             Selection::Ids(ids) | Selection::Chosen(ids) => {
-                Conditions { clauses: vec![self.is_among_given()], params: vec![param(ids)] }
+                Conditions { clauses: vec![self.table.is_among_given()], params: vec![param(ids)] }
             }
         };
         if let Some(after) = &wanted.after_id {
             let value = self.value_of_cursor(Axis::Id, &conditions.bind(param(after)));
-            conditions.clauses.push(format!("{} > {value}", self.ordered(Axis::Id)));
+            conditions.clauses.push(format!("{} > {value}", self.table.ordered(Axis::Id)));
         }
         conditions.clauses.push(format!("{id} is not null"));
         conditions.clauses.extend(self.db.is_in_share(&id, wanted.share));
@@ -53,16 +43,17 @@ impl Source {
         wanted: &'a Wanted,
     ) -> (String, Vec<Param<'a>>) {
         let mut conditions = self.selected(selection, wanted);
-        conditions.clauses.extend(self.filter());
+        conditions.clauses.extend(self.table.filter());
         let mut rows = format!(
             "select {} as id, {} as created_at, {}::text as text, substr({}::text, 1, {MAX_LABEL_CHARS}) as label from {} where {}",
-            self.ordered(Axis::Id),
-            self.created_at
+            self.table.ordered(Axis::Id),
+            self.table
+                .created_at
                 .as_ref()
                 .map_or("null::timestamptz".into(), |dates| self.db.dialect.timestamp(dates)),
-            self.text.sql(),
-            self.label.as_ref().map_or("null".into(), |column| column.sql()),
-            self.layout.source.quoted(),
+            self.table.text.sql(),
+            self.table.label.as_ref().map_or("null".into(), |column| column.sql()),
+            self.table.layout.source.quoted(),
             conditions.sql(),
         );
         if let Selection::Chosen(_) = selection {
@@ -77,11 +68,6 @@ impl Source {
         (rows, conditions.params)
     }
 
-    /// A text as bytes where the server would refuse to send it if it is not UTF-8.
-    pub(super) fn readable(&self, text: &str) -> String {
-        if self.raw_bytes { format!("convert_to({text}, 'SQL_ASCII')") } else { text.into() }
-    }
-
     /// The columns that `decode` reads, from the renamed row `s`.
     pub(super) fn read_columns(&self) -> String {
         if self.db.product == Product::CrateDb {
@@ -90,24 +76,19 @@ impl Source {
             );
         }
         let (is_long, head) = (format!("octet_length(s.text) > {MAX_TEXT_BYTES}"), head("s.text"));
-        let (text, checksum) = match self.raw_bytes {
-            true => (self.readable(&head), format!("md5({head})")),
+        let (text, checksum) = match self.table.raw_bytes {
+            true => (self.table.readable(&head), format!("md5({head})")),
             false => (
                 format!("case when {is_long} then {head} else s.text end"),
                 format!("case when {is_long} then md5({head}) end"),
             ),
         };
-        let (id, label) = (self.keys.sent("s.id"), self.readable("s.label"));
+        let (id, label) = (self.table.keys.sent("s.id"), self.table.readable("s.label"));
         format!("{id} as id_text, s.created_at, {text}, {label}, {is_long}, {checksum}")
     }
 
     pub(super) fn rows_statement(&self, matching: &str, limit: usize) -> String {
         format!("select {} from ({matching}) s order by s.id limit {limit}", self.read_columns())
-    }
-
-    pub(super) fn existing_statement(&self) -> String {
-        let (id, table) = (self.keys.sent(&self.id.sql()), self.layout.source.quoted());
-        format!("select {id} from {table} where {}", self.is_among_given())
     }
 
     /// Those of `ids` that it has, as it spells them, whatever the filter says.
@@ -116,7 +97,7 @@ impl Source {
         Ok(self
             .db
             .client
-            .column(&self.existing_statement(), &[param(&ids)])
+            .column(&self.table.existing_statement(), &[param(&ids)])
             .await?
             .into_iter()
             .collect())
@@ -130,9 +111,9 @@ impl Source {
         let conditions = self.selected(selection, wanted);
         let statement = format!(
             "select {} from (select distinct {} as id from {} where {} order by 1 limit {}) s order by s.id",
-            self.keys.sent("s.id"),
-            self.ordered(Axis::Id),
-            self.layout.source.quoted(),
+            self.table.keys.sent("s.id"),
+            self.table.ordered(Axis::Id),
+            self.table.layout.source.quoted(),
             conditions.sql(),
             wanted.most,
         );

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::catalog::Relation;
 use super::dialect::Hiding;
 use super::{Result, Source};
 
@@ -16,29 +15,25 @@ pub struct Hidden {
 }
 
 impl Source {
-    fn relation(&self) -> Relation<'_> {
-        Relation { name: &self.layout.source, is_view: self.is_view }
-    }
-
     /// Lets searches see all that was committed.
     pub async fn catch_up(&self) -> Result<()> {
-        self.db.dialect.catch_up(&self.db.client, self.relation()).await
+        self.db.dialect.catch_up(&self.db.client, self.table.relation()).await
     }
 
     /// Shows the new rows of tables that would take longer than `limit` to show them by themselves.
     pub async fn refresh_slow_tables(&self, limit: Duration) -> Result<()> {
-        self.db.dialect.refresh_slow_tables(&self.db.client, self.relation(), limit).await
+        self.db.dialect.refresh_slow_tables(&self.db.client, self.table.relation(), limit).await
     }
 
     /// A warning for each such table.
     pub async fn slow_refreshes(&self, limit: Duration) -> Result<Vec<String>> {
-        self.db.dialect.slow_refreshes(&self.db.client, self.relation(), limit).await
+        self.db.dialect.slow_refreshes(&self.db.client, self.table.relation(), limit).await
     }
 
     pub async fn hidden_rows(&self) -> Result<Option<Hidden>> {
-        let hiding = self.db.dialect.hiding(&self.db.client, self.relation()).await?;
+        let hiding = self.db.dialect.hiding(&self.db.client, self.table.relation()).await?;
         let Some(Hiding { cause, cure }) = hiding else { return Ok(None) };
-        let name = &self.layout.source;
+        let name = &self.table.layout.source;
         let all = self
             .db
             .client

@@ -12,7 +12,7 @@ use super::{compute, teacher};
 use crate::config::{Job, OnDelete};
 use crate::db::registry::NO_VERSION;
 use crate::db::{
-    Axis, Page, Selection, Share, SourceRow, Span, Tables, Wanted, failures, progress, queue,
+    Axis, Page, Selection, Share, SourceRow, Span, Tables, Wanted, failures, progress, trigger,
 };
 
 const MAX_PAGES_OF_ONE_DATE: usize = 3;
@@ -174,7 +174,7 @@ impl Pipeline {
     /// Deals with one batch of the trigger's queue, and returns whether there may be more.
     pub async fn take_queued(&self) -> Result<bool> {
         let (db, job) = (self.tables.db(), self.job.name());
-        let queued = queue::peek(&self.tables.source, self.share, self.job.batch_size).await?;
+        let queued = trigger::peek(&self.tables.source, self.share, self.job.batch_size).await?;
         if queued.ids.is_empty() {
             return Ok(false);
         }
@@ -182,7 +182,7 @@ impl Pipeline {
         if self.job.on_delete == OnDelete::Delete {
             self.delete_orphans(&queued.ids).await?;
         }
-        queue::acknowledge(db, job, &queued).await?;
+        trigger::acknowledge(db, job, &queued).await?;
         Ok(queued.ids.len() == self.job.batch_size)
     }
 

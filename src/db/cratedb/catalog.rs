@@ -8,6 +8,7 @@ use crate::db::catalog::{Column, Table};
 use crate::db::client::{Client, param};
 use crate::db::dialect::Catalog;
 use crate::db::paths::{self, Path};
+use crate::db::source_table::SourceTable;
 use crate::db::{Result, TableName};
 
 statements! {
@@ -42,9 +43,23 @@ impl Catalog for CrateDb {
 
     fn resolve(&self, table: &Table, name: &str) -> Option<Column> {
         if name == "_id" && !table.is_view {
-            return Some(Column { unique: true, has_default: true, ..Column::new(name, "text") });
+            return Some(Column {
+                unique: true,
+                has_default: true,
+                is_system: true,
+                ..Column::new(name, "text")
+            });
         }
         paths::find(table, name, &["object"]).map(|path| inside_object(table, &path))
+    }
+
+    async fn inspect(&self, client: &Client, source: &mut SourceTable) -> Result<()> {
+        if source.is_view {
+            let plan = plan(client, &source.layout.source, &source.id.sql()).await?;
+            let mut words = plan.split(|c: char| !c.is_alphanumeric() && c != '_');
+            source.has_system_ids = words.any(|word| word == "_id");
+        }
+        Ok(())
     }
 
     /// Every column is.

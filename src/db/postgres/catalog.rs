@@ -4,10 +4,12 @@ use async_trait::async_trait;
 use tokio_postgres::Row;
 
 use super::Postgres;
-use crate::db::catalog::{Column, Table};
+use crate::db::catalog::{Column, Family, Table};
 use crate::db::client::{Client, param};
 use crate::db::dialect::Catalog;
+use crate::db::keys::Keys;
 use crate::db::paths::{self, Step};
+use crate::db::source_table::SourceTable;
 use crate::db::{Result, TableName};
 
 const COLUMNS: &str = "
@@ -38,6 +40,15 @@ impl Catalog for Postgres {
         Some(Column { path: json_path(&found.steps)?, ..Column::new(&found.column.name, "text") })
     }
 
+    async fn inspect(&self, client: &Client, source: &mut SourceTable) -> Result<()> {
+        let encoding = client.script("show server_encoding").await?.concat();
+        source.raw_bytes = encoding == "SQL_ASCII";
+        if encoding != "UTF8" && source.id.family() == Family::Text {
+            source.keys = Keys::escaped_from(&encoding);
+        }
+        Ok(())
+    }
+
     /// Asking the planner covers views and partitioned tables too.
     async fn is_indexed(
         &self,
@@ -64,6 +75,7 @@ fn column(row: &Row) -> Result<Column> {
         nullable: row.try_get("nullable")?,
         has_default: row.try_get("has_default")?,
         unique: row.try_get("is_unique")?,
+        is_system: false,
     })
 }
 

@@ -29,6 +29,9 @@ impl Ddl for Postgres {
     }
 
     async fn setting_for_our_schema(&self, client: &Client) -> Result<Option<String>> {
+        if client.is_offline {
+            return Ok(None);
+        }
         let path: Option<String> = client.value(SHARED_SEARCH_PATH, &[]).await?;
         Ok(path.map(|path| format!("search_path = {path}")))
     }

@@ -3,9 +3,13 @@
 mod catalog;
 mod ddl;
 mod models;
+mod queue;
 mod syntax;
+mod trigger;
+mod trigger_function;
 mod visibility;
 
+use super::dialect::Trigger;
 use super::{Dialect, Product};
 
 pub struct Postgres;
@@ -17,5 +21,9 @@ impl Dialect for Postgres {
 
     fn product(&self) -> Product {
         Product::Postgres
+    }
+
+    fn trigger(&self) -> Option<&dyn Trigger> {
+        Some(self)
     }
 }

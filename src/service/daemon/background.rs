@@ -8,7 +8,7 @@ use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
 
-use crate::db::{Db, progress, queue, trainings};
+use crate::db::{Db, progress, trainings, trigger};
 use crate::service::learn::Training;
 
 pub type Task = AbortOnDropHandle<()>;
@@ -22,7 +22,7 @@ pub fn listen(db: &Db, job: &str, wake: &Arc<Notify>) -> Task {
     let (db, job, wake) = (db.clone(), job.to_owned(), wake.clone());
     spawn(async move {
         loop {
-            let Err(error) = queue::listen(&db, &job, &wake).await;
+            let Err(error) = trigger::listen(&db, &job, &wake).await;
             tracing::debug!("not listening for the trigger: {error}");
             tokio::time::sleep(Duration::from_millis(fastrand::u64(1000..3000))).await;
         }

@@ -1,0 +1,140 @@
+//! A job's source as the catalog describes it, and pieces of SQL that follow from that alone.
+
+use super::catalog::{Column, Family, Relation, Table};
+use super::dates::DateColumn;
+use super::keys::Keys;
+use super::{Axis, Error, Layout, Result};
+
+pub struct SourceTable {
+    pub layout: Layout,
+    pub is_view: bool,
+    pub id: Column,
+    pub text: Column,
+    pub created_at: Option<DateColumn>,
+    pub label: Option<Column>,
+    pub keys: Keys,
+    /// The ids are the database's own, like CrateDB's `_id`, perhaps under another name in a view.
+    pub has_system_ids: bool,
+    /// The database's strings are unchecked bytes.
+    pub raw_bytes: bool,
+}
+
+impl SourceTable {
+    /// `resolve` says what the name of a column stands for.
+    pub fn new(
+        layout: &Layout,
+        table: &Table,
+        resolve: impl Fn(&str) -> Option<Column>,
+    ) -> Result<SourceTable> {
+        let name = &layout.source;
+        let find = |column: &str, flag: &str| {
+            resolve(column).ok_or_else(|| {
+                let all: Vec<&str> = table.columns.iter().map(|column| &column.name[..]).collect();
+                Error::setup(format!(
+                    "the table {name} has no column {column:?}; name one of {all:?} with {flag}"
+                ))
+            })
+        };
+        let unusable = |column: &str, found: &Column, flag: &str| {
+            let inside = ["json", "jsonb", "object"].contains(&&found.sql_type[..]);
+            let other = if inside {
+                format!("a key inside it, as in {column}['text'],")
+            } else {
+                "another".into()
+            };
+            Error::setup(format!(
+                "the column {column:?} of {name} has the type {}, which predictd cannot use; name {other} with {flag}, or read from a view that casts it",
+                found.sql_type
+            ))
+        };
+        let required = |column: &str, flag: &str, families: &[Family]| {
+            let found = find(column, flag)?;
+            if families.contains(&found.family()) {
+                Ok(found)
+            } else {
+                Err(unusable(column, &found, flag))
+            }
+        };
+        let optional = |given: &Option<String>, column: &str, flag: &str| {
+            let wanted = !column.is_empty() && (given.is_some() || resolve(column).is_some());
+            wanted.then(|| find(column, flag)).transpose()
+        };
+        let id =
+            required(&layout.id, "--id-column", &[Family::Text, Family::Integer, Family::Uuid])?;
+        let (dates, dates_flag) = (layout.created_at_name(), "--created-at-column");
+        let as_dates = |found: Column| {
+            DateColumn::new(&found).ok_or_else(|| unusable(dates, &found, dates_flag))
+        };
+        Ok(SourceTable {
+            layout: layout.clone(),
+            is_view: table.is_view,
+            has_system_ids: id.is_system,
+            id,
+            text: required(&layout.text, "--text-column", &[Family::Text])?,
+            created_at: optional(&layout.created_at, dates, dates_flag)?
+                .map(as_dates)
+                .transpose()?,
+            label: optional(&layout.label, layout.label_name(), "--label-column")?,
+            keys: Keys::default(),
+            raw_bytes: false,
+        })
+    }
+
+    pub fn relation(&self) -> Relation<'_> {
+        Relation { name: &self.layout.source, is_view: self.is_view }
+    }
+
+    /// The columns in which a change can make a row pending.
+    pub fn watched_columns(&self) -> impl Iterator<Item = &Column> {
+        [&self.id, &self.text].into_iter().chain(&self.label)
+    }
+
+    /// Whether a text can be cast to the type of its ids.
+    pub fn could_have(&self, id: &str) -> bool {
+        let is_uuid = || {
+            id.split('-').map(str::len).eq([8, 4, 4, 4, 12])
+                && id.chars().all(|c| c == '-' || c.is_ascii_hexdigit())
+        };
+        match self.id.wide_type() {
+            "bigint" => id.parse::<i64>().is_ok(),
+            "numeric" => id.parse::<f64>().is_ok(),
+            "uuid" => is_uuid(),
+            _ => self.keys.is_well_formed(id),
+        }
+    }
+
+    /// A condition that the id is among those of the parameter `$1`.
+    pub fn is_among_given(&self) -> String {
+        format!("{} = any({})", self.id.sql(), self.keys.all_received("$1", self.id.wide_type()))
+    }
+
+    /// On a line of its own, in case it ends in a comment.
+    pub fn filter(&self) -> Option<String> {
+        self.layout.filter.as_ref().map(|filter| format!("({filter}\n)"))
+    }
+
+    /// A text as bytes where the server would refuse to send it if it is not UTF-8.
+    pub fn readable(&self, text: &str) -> String {
+        if self.raw_bytes { format!("convert_to({text}, 'SQL_ASCII')") } else { text.into() }
+    }
+
+    pub fn existing_statement(&self) -> String {
+        let (id, table) = (self.keys.sent(&self.id.sql()), self.layout.source.quoted());
+        format!("select {id} from {table} where {}", self.is_among_given())
+    }
+
+    pub fn dates_along(&self, axis: Axis) -> Option<&DateColumn> {
+        self.created_at.as_ref().filter(|_| axis == Axis::CreatedAt)
+    }
+
+    pub fn column(&self, axis: Axis) -> &Column {
+        self.dates_along(axis).map_or(&self.id, |dates| &dates.column)
+    }
+
+    /// The column as it is sorted and compared with a cursor.
+    pub fn ordered(&self, axis: Axis) -> String {
+        let column = self.column(axis).sql();
+        // Their index has an order of its own, in which a range silently misses rows.
+        if axis == Axis::Id && self.has_system_ids { format!("({column} || '')") } else { column }
+    }
+}
