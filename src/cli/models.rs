@@ -209,7 +209,7 @@ pub fn describe(versions: &[Version]) -> String {
             version.created_at.to_string(),
             score.unwrap_or_default(),
             format!("{:.1} MB", version.bytes as f64 / 1e6),
-            crate::text::cut(&version.digest, 12).into(),
+            crate::wording::cut(&version.digest, 12).into(),
         ]
     });
     table([">version", "", "created", "held out", ">size", "digest"], rows)

@@ -114,7 +114,7 @@ fn describe(status: &Status) -> String {
     }
     if !failures.latest.is_empty() {
         let latest = failures.latest.iter().map(|row| {
-            [crate::text::cut(&row.id, 60).into(), row.attempts.to_string(), row.error.clone()]
+            [crate::wording::cut(&row.id, 60).into(), row.attempts.to_string(), row.error.clone()]
         });
         text += &format!("\n{}\n", table(["failed id", ">attempts", "error"], latest));
     }

@@ -60,7 +60,7 @@ pub use layout::Layout;
 pub use names::TableName;
 pub use output::Answer;
 pub use postgres::Postgres;
-pub use rows::{LockWait, Page, SourceRow};
+pub use rows::{Change, LockWait, Page, SourceRow};
 pub use selection::{Axis, Selection, Share, Span, Wanted};
 pub use tables::{Source, Tables};
 pub use values::Instant;

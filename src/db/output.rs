@@ -7,7 +7,7 @@ use super::client::{Param, Placeholders, Statement, param};
 use super::dates::DateForm;
 use super::source::head;
 use super::tables::OUTPUT_COLUMNS;
-use super::{Error, LockWait, Product, Result, SourceRow, Tables};
+use super::{Change, Error, LockWait, Product, Result, SourceRow, Tables};
 
 pub struct Answer {
     pub row: SourceRow,
@@ -16,6 +16,10 @@ pub struct Answer {
 }
 
 impl Answer {
+    pub fn change(&self) -> Change {
+        if self.row.is_new { Change::Insert } else { Change::Update }
+    }
+
     /// Its text was not read whole, so it is written alone and copied by the server.
     pub fn goes_alone(&self) -> bool {
         self.row.copy_if.is_some()
@@ -180,12 +184,12 @@ impl Tables {
 
     /// Fails if an answer could not be written, and leaves any prediction that stands as it is.
     /// With `as_new` it is an insert even so; returns false if that cannot be arranged.
-    pub async fn rehearse(&self, answer: &Answer, version: i32, as_new: bool) -> Result<bool> {
+    pub async fn rehearse(&self, answer: &Answer, version: i32, change: Change) -> Result<bool> {
         let (feed, offered) = self.single(answer);
         let (insert, used) = self.insert_statement(feed, version, LockWait::Brief);
         let params = used.pick(&offered);
-        let written = match (self.db().product, as_new) {
-            (Product::Postgres, true) => {
+        let written = match (self.db().product, change) {
+            (Product::Postgres, Change::Insert) => {
                 let ids = vec![&answer.row.id[..]];
                 let insert = format!("{insert} on conflict (id) do nothing");
                 self.db()
@@ -196,7 +200,7 @@ impl Tables {
                     )
                     .await?
             }
-            (Product::Postgres, false) => {
+            (Product::Postgres, Change::Update) => {
                 self.db()
                     .client
                     .rehearse(

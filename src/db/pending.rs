@@ -9,7 +9,8 @@ use super::values::RawText;
 use super::{
     Answer, Axis, Page, Product, Result, Selection, Share, SourceRow, Span, Tables, Wanted,
 };
-use crate::text::{MAX_TEXT_BYTES, cut};
+use crate::text::MAX_TEXT_BYTES;
+use crate::wording::cut;
 
 /// How many ids at each end of a table `ids_for_comparison` draws from, and how many it draws.
 const DRAWN_FROM: usize = 2000;

@@ -10,6 +10,13 @@ pub enum LockWait {
     Brief,
 }
 
+/// What a write does to the output. A table can refuse the one and allow the other.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    Insert,
+    Update,
+}
+
 pub struct SourceRow {
     pub id: String,
     pub created_at: Option<Instant>,

@@ -9,7 +9,8 @@ use super::client::{Param, param};
 use super::paging::Conditions;
 use super::values::RawText;
 use super::{Axis, Page, Product, Result, Selection, Source, SourceRow, Wanted};
-use crate::text::{MAX_TEXT_BYTES, cut};
+use crate::text::MAX_TEXT_BYTES;
+use crate::wording::cut;
 
 /// A page ends early once it holds this much text.
 const PAGE_BYTES: usize = 2 << 20;

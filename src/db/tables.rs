@@ -158,6 +158,10 @@ impl Tables {
         &self.source.db
     }
 
+    pub fn layout(&self) -> &Layout {
+        &self.source.table.layout
+    }
+
     pub fn job(&self) -> &str {
         &self.source.table.layout.job
     }

@@ -154,7 +154,7 @@ impl Sink<'_> {
     fn put_record(&mut self, line: u64, mut fields: Fields) -> Result<()> {
         fields.date = fields::present(fields.date).filter(|_| !self.options.text_only);
         let shown = |date: &Option<String>| {
-            format!("{:?}", crate::text::cut(date.as_deref().unwrap_or(""), 60))
+            format!("{:?}", crate::wording::cut(date.as_deref().unwrap_or(""), 60))
         };
         let created_at = match (
             fields.date.as_deref().map(|date| dates::read(date, self.options.date_order)),
@@ -231,7 +231,7 @@ impl Sink<'_> {
             self.has_warned_of_label = true;
             tracing::warn!(
                 "the label {:?} is no language code such as en; check the file's columns, or --label-field",
-                crate::text::cut(odd, 40)
+                crate::wording::cut(odd, 40)
             );
         }
         Ok(Tweet { id, created_at, text, label })

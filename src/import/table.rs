@@ -158,7 +158,7 @@ pub fn recognise(head: &str, options: &Options) -> Result<Shape> {
             && !first[1..].iter().any(|name| name.0.starts_with(' '));
         if is_regular || has_header_of(delimiter) {
             let names: Vec<&str> =
-                first.iter().take(12).map(|name| crate::text::cut(&name.0, 30)).collect();
+                first.iter().take(12).map(|name| crate::wording::cut(&name.0, 30)).collect();
             bail!(
                 "it looks like a table, but none of {names:?} names a text; name the text column in a header line or with --text-field, or read whole lines with --format text"
             );

@@ -3,6 +3,7 @@
 mod backoff;
 mod blame;
 pub mod daemon;
+mod failed_rows;
 mod gather;
 pub mod learn;
 pub mod load;

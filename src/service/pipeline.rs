@@ -1,4 +1,9 @@
-//! Takes a selection of rows through reading, classifying and writing.
+//! Takes a selection of rows through reading, answering and writing.
+//!
+//! The selection is read a page at a time, and a page holds only pending rows. Those whose label
+//! alone has changed are relabelled, and the model answers the others. A row that spoils a read or
+//! a write is set aside in the list of failed rows, and the rest of its page goes through. To
+//! *settle* a row is to do whichever of these it needs.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,14 +11,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 
+use super::failed_rows::FailedRows;
 use super::monitor::{Monitor, Stage};
 use super::predictor::Predictor;
+use super::reader::Reader;
+use super::writer::Writer;
 use super::{compute, teacher};
 use crate::config::{Job, OnDelete};
 use crate::db::registry::NO_VERSION;
-use crate::db::{
-    Axis, Page, Selection, Share, SourceRow, Span, Tables, Wanted, failures, progress, trigger,
-};
+use crate::db::{Axis, Page, Selection, Share, SourceRow, Span, Tables, Wanted, progress, trigger};
 
 const MAX_PAGES_OF_ONE_DATE: usize = 3;
 
@@ -26,8 +32,7 @@ pub struct Pipeline {
     pub monitor: Monitor,
     pub share: Share,
     pub redo: Redo,
-    /// While false, no batch needs to look for its rows among the failed ones.
-    has_failures: Arc<AtomicBool>,
+    pub failed_rows: FailedRows,
     has_unpublished: Arc<AtomicBool>,
     has_left_rows: Arc<AtomicBool>,
 }
@@ -58,6 +63,13 @@ struct Outcome {
     failed: Vec<String>,
 }
 
+/// A page of the output, once its orphans are deleted.
+pub struct Cleared {
+    pub deleted: u64,
+    /// Where to go on; nothing at the end.
+    pub next: Option<String>,
+}
+
 impl Pipeline {
     pub fn new(
         job: &Arc<Job>,
@@ -67,12 +79,12 @@ impl Pipeline {
     ) -> Pipeline {
         Pipeline {
             job: job.clone(),
+            failed_rows: FailedRows::new(tables.db(), job, monitor),
             tables: Arc::new(tables),
             predictor,
             monitor: monitor.clone(),
             share: Share::ALL,
             redo: Redo::Nothing,
-            has_failures: Arc::new(AtomicBool::new(true)),
             has_unpublished: Arc::default(),
             has_left_rows: Arc::default(),
         }
@@ -87,7 +99,7 @@ impl Pipeline {
     /// Tries failed rows again, and forgets those that now have a prediction or are gone.
     pub async fn retry(&self, ids: &[String]) -> Result<()> {
         let outcome = self.work_through(self.select(ids), Listed::Retry).await?;
-        self.forgive(ids.iter(), &outcome.failed).await
+        Ok(self.failed_rows.remove(ids.iter(), &outcome.failed).await?)
     }
 
     async fn work_through(&self, selection: Selection, listed: Listed) -> Result<Outcome> {
@@ -95,31 +107,34 @@ impl Pipeline {
         // Ids that are given were chosen for this worker already.
         let mut wanted =
             self.wanted(if let Selection::Span(_) = selection { self.share } else { Share::ALL });
-        loop {
-            let has_more = match self.read(&selection, &wanted).await {
-                Ok(page) => {
-                    let has_more = wanted.continue_after(&page);
-                    self.answer_page(page, listed, &mut outcome).await?;
-                    has_more
-                }
-                Err(_) => {
-                    let ids = self.tables.source.ids(&selection, &wanted).await?;
-                    let has_more = wanted.continue_after_ids(&ids);
-                    self.answer_readable(ids, listed, &mut outcome).await?;
-                    has_more
-                }
-            };
-            // A bulk load can give a million rows one date, which no span of dates can divide.
-            let is_by_date =
-                matches!(selection, Selection::Span(Span { axis: Axis::CreatedAt, .. }));
-            if has_more && is_by_date && wanted.pages_read >= MAX_PAGES_OF_ONE_DATE {
+        // A bulk load can give a million rows one date, which no span of dates can divide.
+        let is_by_date = matches!(selection, Selection::Span(Span { axis: Axis::CreatedAt, .. }));
+        while self.settle_page(&selection, &mut wanted, listed, &mut outcome).await? {
+            if is_by_date && wanted.pages_read >= MAX_PAGES_OF_ONE_DATE {
                 self.has_left_rows.store(true, Ordering::Relaxed);
-                return Ok(outcome);
-            }
-            if !has_more {
-                return Ok(outcome);
+                break;
             }
         }
+        Ok(outcome)
+    }
+
+    /// Moves `wanted` on by a page, and returns whether the selection has more.
+    async fn settle_page(
+        &self,
+        selection: &Selection,
+        wanted: &mut Wanted,
+        listed: Listed,
+        outcome: &mut Outcome,
+    ) -> Result<bool> {
+        if let Ok(page) = self.reader().pending(selection, wanted).await {
+            let has_more = wanted.continue_after(&page);
+            self.answer_page(page, listed, outcome).await?;
+            return Ok(has_more);
+        }
+        let ids = self.tables.source.ids(selection, wanted).await?;
+        let has_more = wanted.continue_after_ids(&ids);
+        self.answer_readable(ids, listed, outcome).await?;
+        Ok(has_more)
     }
 
     /// For the ids of a page that could not be read as a whole.
@@ -131,13 +146,14 @@ impl Pipeline {
     ) -> Result<()> {
         let waiting = self.waiting(ids.iter(), listed).await?;
         ids.retain(|id| !waiting.contains_key(id));
-        let salvage = self.salvage(&ids).await?;
+        let salvage = self.reader().salvage(&ids).await?;
         outcome.failed.extend(salvage.failed);
         for ids in salvage.readable {
-            let (selection, mut wanted) = (Selection::Ids(ids), self.wanted(Share::ALL));
+            let selection = Selection::Ids(ids);
+            let mut wanted = self.wanted(Share::ALL);
             let mut has_more = true;
             while has_more {
-                let page = self.read(&selection, &wanted).await?;
+                let page = self.reader().pending(&selection, &wanted).await?;
                 has_more = wanted.continue_after(&page);
                 self.answer_page(page, listed, outcome).await?;
             }
@@ -149,12 +165,13 @@ impl Pipeline {
         let mut rows = self.needing_work(page.rows).await?;
         let mut edited = self.waiting(rows.iter().map(|row| &row.id), listed).await?;
         rows.retain(|row| {
-            let is_unchanged = edited.get(&row.id).is_some_and(|old| *old == self.fingerprint(row));
+            let is_unchanged =
+                edited.get(&row.id).is_some_and(|old| *old == self.failed_rows.fingerprint(row));
             !(is_unchanged && edited.remove(&row.id).is_some())
         });
         outcome.settled += rows.len() as u64;
         outcome.failed.extend(self.answer(rows).await?);
-        self.forgive(edited.keys(), &outcome.failed).await
+        Ok(self.failed_rows.remove(edited.keys(), &outcome.failed).await?)
     }
 
     /// Those of `ids` that wait for a retry, each with its fingerprint when it failed.
@@ -163,12 +180,10 @@ impl Pipeline {
         ids: impl Iterator<Item = &String>,
         listed: Listed,
     ) -> Result<HashMap<String, String>> {
-        let may_wait = listed == Listed::Skip && self.has_failures.load(Ordering::Relaxed);
-        let ids: Vec<&str> = ids.take_while(|_| may_wait).map(String::as_str).collect();
-        if ids.is_empty() {
-            return Ok(HashMap::new());
+        match listed {
+            Listed::Skip => Ok(self.failed_rows.among(ids).await?),
+            Listed::Retry => Ok(HashMap::new()),
         }
-        Ok(failures::among(self.tables.db(), self.job.name(), &ids).await?)
     }
 
     /// Deals with one batch of the trigger's queue, and returns whether there may be more.
@@ -186,15 +201,22 @@ impl Pipeline {
         Ok(queued.ids.len() == self.job.batch_size)
     }
 
-    /// Deletes the orphans among the predictions that follow `after`. Returns where to go on,
-    /// or nothing at the end, and how many it deleted.
-    pub async fn delete_orphans_after(
-        &self,
-        after: Option<&String>,
-    ) -> Result<(Option<String>, u64)> {
+    /// Deletes the orphans among a page of the predictions that follow `after`.
+    pub async fn delete_orphans_after(&self, after: Option<&String>) -> Result<Cleared> {
         let mut ids = self.tables.predicted_ids(after, self.job.batch_size).await?;
         let deleted = self.delete_orphans(&ids).await?;
-        Ok((if ids.len() < self.job.batch_size { None } else { ids.pop() }, deleted))
+        let next = if ids.len() < self.job.batch_size { None } else { ids.pop() };
+        Ok(Cleared { deleted, next })
+    }
+
+    /// Deletes the predictions among `ids` whose source row is gone, and returns how many.
+    async fn delete_orphans(&self, ids: &[String]) -> Result<u64> {
+        let orphans = self.tables.orphans(ids).await?;
+        if orphans.is_empty() {
+            return Ok(0);
+        }
+        self.mark_unpublished();
+        Ok(self.writer().delete(&orphans).await?)
     }
 
     /// Whether a tail has passed over rows since the last call, so that a sweep must find them.
@@ -202,27 +224,16 @@ impl Pipeline {
         self.has_left_rows.swap(false, Ordering::Relaxed)
     }
 
-    pub(super) fn mark_unpublished(&self) {
+    fn mark_unpublished(&self) {
         self.has_unpublished.store(true, Ordering::Relaxed);
     }
 
-    pub(super) fn mark_has_failures(&self) {
-        self.has_failures.store(true, Ordering::Relaxed);
-    }
-
-    /// Must come before reading rows that were just written, or CrateDB shows them as pending.
+    /// Must come before reading rows that were just written, or a database may show them as pending.
     pub async fn publish(&self) -> Result<()> {
         if self.has_unpublished.swap(false, Ordering::Relaxed) {
             self.tables.publish().await.inspect_err(|_| self.mark_unpublished())?;
         }
         Ok(())
-    }
-
-    pub async fn count_failures(&self) -> Result<failures::Summary> {
-        let summary = failures::summary(self.tables.db(), self.job.name()).await?;
-        self.has_failures.store(summary.rows > 0, Ordering::Relaxed);
-        self.monitor.state().failed_rows = Some(summary.rows);
-        Ok(summary)
     }
 
     /// Adds the labelled rows seen lately to the counter that starts a training.
@@ -248,19 +259,17 @@ impl Pipeline {
         Wanted::new(share, self.job.batch_size, redo_unless)
     }
 
-    async fn read(&self, selection: &Selection, wanted: &Wanted) -> crate::db::Result<Page> {
-        self.monitor.time(Stage::Read, self.tables.pending(selection, wanted)).await
+    fn reader(&self) -> Reader<'_> {
+        Reader { tables: &self.tables, monitor: &self.monitor, failed_rows: &self.failed_rows }
     }
 
-    pub(super) fn spell_labels(&self, rows: &mut [SourceRow]) {
-        for row in rows {
-            row.label = row.label.as_deref().and_then(|label| self.predictor.spell_label(label));
-        }
+    fn writer(&self) -> Writer<'_> {
+        Writer { reader: self.reader(), predictor: &self.predictor }
     }
 
     /// Without the rows whose label is only spelled differently, or is one that we filled in.
     async fn needing_work(&self, mut rows: Vec<SourceRow>) -> Result<Vec<SourceRow>> {
-        self.spell_labels(&mut rows);
+        self.predictor.spell_labels(&mut rows);
         if self.job.layout.fills_labels && !rows.is_empty() {
             rows.retain(|row| row.label.is_some() || !matches!(row.relabel_from, Some(Some(_))));
             rows = compute(move || {
@@ -282,20 +291,15 @@ impl Pipeline {
         let counts_labels = self.redo == Redo::Nothing && self.tables.source.has_labels();
         let labelled = rows.iter().filter(|row| row.label.is_some() && counts_labels).count();
         let relabelled = rows.extract_if(.., |row| row.relabel_from.is_some()).collect();
-        rows.extend(self.relabel(relabelled).await);
+        rows.extend(self.writer().relabel(relabelled).await);
         let predictor = self.predictor.clone();
         let mut answers =
             self.monitor.time(Stage::Classify, compute(move || predictor.answer(rows))).await??;
         if self.redo == Redo::OtherAnswers {
             self.tables.drop_stored(&mut answers).await?;
         }
-        let failed = self.write(answers).await?;
+        let failed = self.writer().write(answers).await?;
         self.monitor.state().new_labels += labelled.saturating_sub(failed.len()) as i64;
         Ok(failed)
-    }
-
-    async fn forgive(&self, ids: impl Iterator<Item = &String>, except: &[String]) -> Result<()> {
-        let ids: Vec<&str> = ids.filter(|id| !except.contains(id)).map(String::as_str).collect();
-        Ok(failures::clear(self.tables.db(), self.job.name(), &ids).await?)
     }
 }

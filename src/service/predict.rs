@@ -110,7 +110,7 @@ pub async fn run(
             }
         }
     }
-    let failed = pipeline.count_failures().await?;
+    let failed = pipeline.failed_rows.count().await?;
     let state = monitor.state();
     Ok(Report {
         job: job.name().into(),
@@ -189,7 +189,7 @@ impl Step {
                     return Ok(false);
                 }
                 pipeline.publish().await?;
-                pipeline.count_failures().await?;
+                pipeline.failed_rows.count().await?;
             }
             Step::Queue => return Ok(!pipeline.take_queued().await?),
             Step::Scan(scan, bookmark) => {
@@ -209,7 +209,7 @@ impl Step {
                 pipeline.redo = *redo;
             }
             Step::Orphans(after) => {
-                *after = pipeline.delete_orphans_after(after.as_ref()).await?.0;
+                *after = pipeline.delete_orphans_after(after.as_ref()).await?.next;
                 return Ok(after.is_none());
             }
             Step::End => {

@@ -75,9 +75,12 @@ impl Predictor {
         Ok(Classifier::with_policy(&self.model, &self.job.policy)?)
     }
 
-    /// A label as the output table has it.
-    pub fn spell_label(&self, label: &str) -> Option<String> {
-        normalise_label(self.job.kind, label)
+    /// Spells the labels as the output table has them.
+    pub fn spell_labels(&self, rows: &mut [SourceRow]) {
+        for row in rows {
+            row.label =
+                row.label.as_deref().and_then(|label| normalise_label(self.job.kind, label));
+        }
     }
 
     pub fn answer(&self, mut rows: Vec<SourceRow>) -> Result<Vec<Answer>> {

@@ -1,10 +1,10 @@
 //! Reads around rows that spoil a read: by a byte with no meaning, or a cast in a view or filter.
 
 use super::blame::{Experiment, Pass, run_around_bad_rows};
-use super::monitor::Stage;
-use super::pipeline::Pipeline;
+use super::failed_rows::FailedRows;
+use super::monitor::{Monitor, Stage};
 use crate::db::registry::NO_VERSION;
-use crate::db::{Error, Result, Selection, Share, SourceRow, Wanted};
+use crate::db::{Error, Page, Result, Selection, Share, SourceRow, Tables, Wanted};
 
 /// What a failed page falls into.
 #[derive(Default)]
@@ -15,15 +15,26 @@ pub struct Salvage {
 }
 
 struct Reading<'a> {
-    pipeline: &'a Pipeline,
+    reader: Reader<'a>,
     salvage: Salvage,
 }
 
-impl Pipeline {
+#[derive(Clone, Copy)]
+pub struct Reader<'a> {
+    pub tables: &'a Tables,
+    pub monitor: &'a Monitor,
+    pub failed_rows: &'a FailedRows,
+}
+
+impl Reader<'_> {
+    pub async fn pending(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
+        self.monitor.time(Stage::Read, self.tables.pending(selection, wanted)).await
+    }
+
     /// Lists those of `ids` that cannot be read as failed.
-    pub(super) async fn salvage(&self, ids: &[String]) -> Result<Salvage> {
-        let mut reading = Reading { pipeline: self, salvage: Salvage::default() };
-        let layout = &self.job.layout;
+    pub async fn salvage(&self, ids: &[String]) -> Result<Salvage> {
+        let mut reading = Reading { reader: *self, salvage: Salvage::default() };
+        let layout = self.tables.layout();
         let through = if layout.filter.is_some() { " with the job's filter" } else { "" };
         let explain = |error: Error| {
             error.during(&format!("no row of {} can be read{through}", layout.source))
@@ -33,10 +44,9 @@ impl Pipeline {
     }
 
     /// The rows of these ids that match the filter, whether they are pending or not.
-    pub(super) async fn read_anyway(&self, ids: &[String]) -> Result<Vec<SourceRow>> {
+    pub async fn read_anyway(&self, ids: &[String]) -> Result<Vec<SourceRow>> {
         let wanted = Wanted::new(Share::ALL, ids.len().max(1), Some(NO_VERSION));
-        let selection = Selection::Ids(ids.into());
-        Ok(self.monitor.time(Stage::Read, self.tables.pending(&selection, &wanted)).await?.rows)
+        Ok(self.pending(&Selection::Ids(ids.into()), &wanted).await?.rows)
     }
 }
 
@@ -51,16 +61,16 @@ impl Experiment for Reading<'_> {
 
     async fn blame(&mut self, id: &String, error: Error) -> Result<()> {
         self.salvage.failed.push(id.clone());
-        self.pipeline.record_failure(id, "", &error).await
+        self.reader.failed_rows.add(id, "", &error).await
     }
 
     async fn rehearse(&mut self, ids: &[String]) -> Result<Pass> {
-        let rows = self.pipeline.read_anyway(ids).await?;
+        let rows = self.reader.read_anyway(ids).await?;
         Ok(if rows.is_empty() { Pass::Idle } else { Pass::Proven })
     }
 
     async fn strangers(&mut self, batch: &[String]) -> Result<Vec<String>> {
-        let mut ids = self.pipeline.tables.ids_for_comparison().await?;
+        let mut ids = self.reader.tables.ids_for_comparison().await?;
         ids.retain(|id| !batch.contains(id));
         Ok(ids)
     }

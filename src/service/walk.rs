@@ -6,7 +6,7 @@ use std::time::Instant;
 use anyhow::Result;
 use tracing::Instrument;
 
-use super::pipeline::Pipeline;
+use super::pipeline::{Cleared, Pipeline};
 use super::schedule::{Cursor, PageEnd, Stretch};
 use crate::db::{Axis, Selection};
 
@@ -60,7 +60,7 @@ pub async fn output(pipeline: &Pipeline, from: Cursor, deadline: Instant) -> Wal
     let mut after = from;
     loop {
         match pipeline.delete_orphans_after(after.as_ref()).await {
-            Ok((next, deleted)) => {
+            Ok(Cleared { deleted, next }) => {
                 after.clone_from(&next);
                 stretch.add_page(next.into(), deleted);
             }

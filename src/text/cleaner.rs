@@ -99,7 +99,7 @@ impl Cleaner {
 }
 
 fn cut(text: &str) -> &str {
-    super::cut(text, MAX_TEXT_BYTES)
+    crate::wording::cut(text, MAX_TEXT_BYTES)
 }
 
 #[derive(Default)]

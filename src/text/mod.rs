@@ -28,11 +28,6 @@ pub use words::Words;
 /// Only this many bytes of a text are read.
 pub const MAX_TEXT_BYTES: usize = 8000;
 
-/// The start of `text`, at most `limit` bytes of it.
-pub fn cut(text: &str, limit: usize) -> &str {
-    &text[..text.floor_char_boundary(limit)]
-}
-
 /// Whether a cleaned text has `minimum` characters. Those of dense scripts count for more.
 pub fn has_length(words: &Words, minimum: usize) -> bool {
     let mut length = 0;

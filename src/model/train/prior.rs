@@ -11,7 +11,8 @@ use rayon::prelude::*;
 use crate::kernel::{Kernel, exp};
 use crate::model::bounded::spec::Class;
 use crate::model::{Error, Model, Policy, Prior, UNDETERMINED, bounded};
-use crate::text::{MAX_TEXT_BYTES, cut};
+use crate::text::MAX_TEXT_BYTES;
+use crate::wording::cut;
 
 /// Overlapping n-grams count the same evidence many times, so a prior must be as many times
 /// the logarithm of its share.

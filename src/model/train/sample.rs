@@ -41,7 +41,7 @@ impl Example {
         let letters =
             || words.list().iter().flat_map(|word| words.letters(word).iter().chain(&[0]));
         (!words.list().is_empty()).then(|| Example {
-            text: text::cut(text, MAX_TEXT_BYTES).into(),
+            text: crate::wording::cut(text, MAX_TEXT_BYTES).into(),
             split: hash(letters().take(SPLIT_LETTERS), 1),
             identity: hash(letters(), 2),
             long_enough: text::has_length(words, min_length),

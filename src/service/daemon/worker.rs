@@ -300,7 +300,7 @@ impl Worker {
     /// The small duties that go with each heartbeat.
     async fn tend(&mut self, opened: &mut Opened) -> Result<()> {
         let job = self.job.clone();
-        let failed = opened.pipeline.count_failures().await?;
+        let failed = opened.pipeline.failed_rows.count().await?;
         opened.pipeline.store_label_count().await?;
         self.retrain_if_due(true).await?;
         if opened.schedule.housekeeping_is_due(Instant::now()) {
