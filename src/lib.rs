@@ -14,6 +14,7 @@
 //! ```
 
 mod cli;
+mod compute;
 mod config;
 mod db;
 mod import;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use tokio_util::sync::CancellationToken;
 
 use super::flags::{FileFlags, Global};
-use super::output::{self, say, table};
+use super::output::{self, say};
 use super::{import, learn};
 use crate::Kind;
 use crate::config::{Invalid, Overrides, Settings};
@@ -20,6 +20,7 @@ use crate::service::load::{self, Loader};
 use crate::service::predict::{self, Scope};
 use crate::service::scratch_server::ScratchServer;
 use crate::web;
+use crate::wording::table;
 
 const SAMPLES: &[u8] = include_bytes!("../../samples/tweets.tsv");
 /// So many tweets are kept back, to arrive while the daemon runs.

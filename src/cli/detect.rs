@@ -5,12 +5,13 @@ use rayon::prelude::*;
 
 use super::flags::{self, AnswerFlags, Global};
 use super::model_source::ModelSource;
-use super::output::{self, printable};
+use super::output;
 use crate::config::Invalid;
 use crate::import::input::{self, Input};
 use crate::import::lines::Lines;
 use crate::model::{Classifier, Policy};
 use crate::text::MAX_TEXT_BYTES;
+use crate::wording::printable;
 use crate::{Model, Prediction};
 
 /// For this many texts, unpacking only their part of the model is quicker.

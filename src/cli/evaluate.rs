@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::flags::{AnswerFlags, FileFlags, Global, TableFlags};
 use super::model_source::ModelSource;
-use super::output::{self, percent, table};
+use super::output;
 use crate::config::{Invalid, Settings};
 use crate::db::Tables;
 use crate::import::{self, Item};
@@ -13,7 +13,7 @@ use crate::model::evaluation::{Evaluation, Tally};
 use crate::model::train::normalise_label;
 use crate::model::{Classifier, Model};
 use crate::service::load;
-use crate::wording::count;
+use crate::wording::{count, percent, table};
 
 const LISTED_CONFUSIONS: usize = 15;
 

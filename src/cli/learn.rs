@@ -5,13 +5,13 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::flags::{Global, WriteFlags};
-use super::output::{self, percent, table};
+use super::output;
 use super::{for_each_job, predict};
 use crate::config::Teacher;
 use crate::db::registry::BUNDLED;
 use crate::service::learn::{Report, Training};
 use crate::service::predict::Scope;
-use crate::wording::count;
+use crate::wording::{count, percent, table};
 
 /// Train a model from the table, store it, and activate it if it is no worse than the active one
 #[derive(clap::Args)]

@@ -74,7 +74,7 @@ where
         let mut line = String::new();
         context.format_fields(Writer::new(&mut line), event)?;
         // One event is one line, whatever a message quotes.
-        write!(writer, "{}", super::output::printable(&line))?;
+        write!(writer, "{}", crate::wording::printable(&line))?;
         for span in context.event_scope().into_iter().flatten() {
             span.extensions()
                 .get::<FormattedFields<N>>()

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use serde_json::json;
 
 use super::flags::Global;
-use super::output::{self, percent, table};
+use super::output;
 use super::{build, model_file};
 use crate::Model;
 use crate::config::Settings;
@@ -12,7 +12,7 @@ use crate::db::registry::{self, BUNDLED, NewVersion, Version};
 use crate::db::{Db, schema};
 use crate::model::BUNDLED_BYTES;
 use crate::service::predictor::{Predictor, check_kind};
-use crate::wording::count;
+use crate::wording::{count, percent, table};
 
 /// List, activate, move and delete stored models
 #[derive(clap::Args)]

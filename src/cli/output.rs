@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
-use unicode_width::UnicodeWidthStr;
 
 /// Whoever read our output has seen enough.
 #[derive(Debug, thiserror::Error)]
@@ -33,42 +32,6 @@ pub fn report(
     text: impl FnOnce() -> String,
 ) -> Result<()> {
     say(if json { serde_json::to_string(report)? } else { text() })
-}
-
-/// Users' text without what would steer the terminal or break the line.
-pub fn printable(text: &str) -> String {
-    text.replace(
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'),
-        " ",
-    )
-}
-
-pub fn percent(share: f64) -> String {
-    format!("{:.2}%", 100.0 * share)
-}
-
-/// Aligned columns; a heading that starts with `>` aligns its column to the right.
-pub fn table<const N: usize>(
-    headings: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
-) -> String {
-    let titles = headings.map(|heading| heading.trim_start_matches('>').to_owned());
-    let rows: Vec<[String; N]> =
-        [titles].into_iter().chain(rows).map(|row| row.map(|cell| printable(&cell))).collect();
-    let widths: [usize; N] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
-    let line = |row: &[String; N]| {
-        let cells = (0..N).map(|column| {
-            let (cell, padding) = (&row[column], " ".repeat(widths[column] - row[column].width()));
-            if headings[column].starts_with('>') {
-                format!("{padding}{cell}")
-            } else {
-                format!("{cell}{padding}")
-            }
-        });
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
 /// Shows `count` beside a spinner while `work` runs, if standard error is a terminal.

@@ -1,11 +1,11 @@
 use anyhow::{Result, ensure};
 
 use super::flags::{Global, TableFlags};
-use super::output::{self, percent, printable, table};
+use super::output;
 use super::{for_each_job, models};
 use crate::db::{Tables, schema};
 use crate::service::status::{self, Status};
-use crate::wording::count;
+use crate::wording::{count, percent, printable, table};
 
 /// Show models, workers, backlog and failures; exits 1 if something needs attention
 #[derive(clap::Args)]

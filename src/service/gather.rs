@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Result, bail};
 
-use super::{compute, teacher};
+use super::teacher;
 use crate::Kind;
+use crate::compute::compute;
 use crate::config::{Job, Teacher};
 use crate::db::{Axis, Db, Selection, Share, Source, SourceRow, Wanted};
 use crate::model::Policy;

@@ -8,9 +8,10 @@ use anyhow::{Result, bail};
 use serde::Serialize;
 
 use super::gather::{Gathered, Gathering};
+use super::is_passing;
 use super::predictor::Predictor;
-use super::{compute, is_passing};
 use crate::Kind;
+use crate::compute::compute;
 use crate::config::{Job, Teacher};
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};

@@ -19,15 +19,6 @@ mod teacher;
 mod walk;
 mod writer;
 
-use anyhow::{Context, Result};
-
-/// Runs work that needs a processor on the classifying threads, off the ones that wait for I/O.
-async fn compute<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-    let (sender, receiver) = tokio::sync::oneshot::channel();
-    rayon::spawn(move || _ = sender.send(work()));
-    receiver.await.context("a classifying thread stopped")
-}
-
 /// Whether waiting may mend it.
 fn is_passing(error: &anyhow::Error) -> bool {
     error.downcast_ref::<crate::db::Error>().is_some_and(crate::db::Error::is_passing)

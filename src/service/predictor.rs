@@ -4,7 +4,8 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use anyhow::{Context, Result, bail};
 
-use super::{compute, teacher};
+use super::teacher;
+use crate::compute::compute;
 use crate::config::{Invalid, Job};
 use crate::db::registry::{self, BUNDLED};
 use crate::db::{Answer, Db, SourceRow};
