@@ -19,6 +19,7 @@ mod config;
 mod db;
 mod import;
 mod kernel;
+mod kinds;
 mod model;
 mod service;
 mod text;

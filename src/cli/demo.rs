@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use tokio_util::sync::CancellationToken;
 
 use super::flags::{FileFlags, Global};
@@ -11,9 +11,10 @@ use super::output::{self, say};
 use super::{import, learn};
 use crate::Kind;
 use crate::config::{Invalid, Overrides, Settings};
-use crate::db::ingest::Tweet;
-use crate::db::{Source, Tables};
+use crate::db::{NewRow, Source, Tables};
 use crate::import::{Item, input};
+use crate::kinds::text::columns::Predicted;
+use crate::kinds::text::reports;
 use crate::service::daemon::{self, Overview, Signals};
 use crate::service::learn::Training;
 use crate::service::load::{self, Loader};
@@ -129,7 +130,7 @@ impl Args {
                 loader
                     .insert(
                         Path::new("the last tweets"),
-                        &[(*line, Tweet { created_at, ..tweet.clone() })],
+                        &[(*line, NewRow { created_at, ..tweet.clone() })],
                     )
                     .await?;
                 tokio::time::sleep(ARRIVAL_GAP).await;
@@ -153,12 +154,12 @@ impl Args {
 }
 
 /// The samples in a fixed shuffle, dated over the last minute.
-async fn samples() -> Result<Vec<(u64, Tweet)>> {
+async fn samples() -> Result<Vec<(u64, NewRow)>> {
     let (mut batches, mut tweets) =
         (load::batches(Box::new(SAMPLES), Default::default()), Vec::new());
     while let Some(batch) = batches.recv().await {
         tweets.extend(batch?.into_iter().filter_map(|(line, item)| {
-            if let Item::Tweet(tweet) = item { Some((line, tweet)) } else { None }
+            if let Item::Row(tweet) = item { Some((line, tweet)) } else { None }
         }));
     }
     fastrand::Rng::with_seed(1).shuffle(&mut tweets);
@@ -185,12 +186,13 @@ async fn wait_until_answered(tables: &Tables) -> Result<()> {
 }
 
 async fn show_results(tables: &Tables) -> Result<()> {
-    let rows = tables.sample(SHOWN).await?.into_iter().map(|row| {
+    let sample = tables.sample(SHOWN).await?;
+    let rows = sample.iter().map(Predicted::from).map(|row| {
         let confidence = row.confidence.map(|confidence| format!("{confidence:.2}"));
         [
-            row.prediction,
+            row.prediction.into(),
             confidence.unwrap_or_default(),
-            row.label.unwrap_or_default(),
+            row.label.unwrap_or_default().into(),
             row.text.chars().take(64).collect(),
         ]
     });
@@ -198,7 +200,7 @@ async fn show_results(tables: &Tables) -> Result<()> {
         "\n== Some of predicted_tweets\n{}",
         table(["prediction", ">confidence", "label", "text"], rows)
     ))?;
-    let rate = tables.success_rate().await?.context("the evaluation query gave no row")?;
+    let rate = reports::success_rate(tables).await?;
     let result = match rate.percent_successrate {
         Some(percent) => table(
             [">correct", ">predicted", ">percent_successrate"],
@@ -218,10 +220,10 @@ fn invite(server: &ScratchServer, dashboard: SocketAddr) -> Result<()> {
 }
 
 /// Sends the samples again and again, so that the dashboard has something to show.
-async fn replay(loader: &mut Loader<'_>, samples: &[(u64, Tweet)]) -> Result<()> {
+async fn replay(loader: &mut Loader<'_>, samples: &[(u64, NewRow)]) -> Result<()> {
     for number in samples.len().. {
         let Some((line, tweet)) = fastrand::choice(samples) else { break };
-        let tweet = Tweet {
+        let tweet = NewRow {
             id: format!("{number:010}"),
             created_at: Some(jiff::Timestamp::now()),
             ..tweet.clone()

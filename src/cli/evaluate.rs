@@ -9,6 +9,8 @@ use super::output;
 use crate::config::{Invalid, Settings};
 use crate::db::Tables;
 use crate::import::{self, Item};
+use crate::kinds::text::columns::text_of;
+use crate::kinds::text::reports;
 use crate::model::evaluation::{Evaluation, Tally};
 use crate::model::train::normalise_label;
 use crate::model::{Classifier, Model};
@@ -55,7 +57,11 @@ impl Args {
         let settings = global.start(&self.job)?;
         let (tally, bad) = match &self.file {
             Some(file) => self.tally_file(file, global, &settings).await?,
-            None => (tally_table(&settings).await?, 0),
+            None => {
+                let layout = &settings.only_job()?.layout;
+                let tables = Tables::open(&settings.connect().await?, layout).await?;
+                (reports::tally(&tables).await?, 0)
+            }
         };
         let evaluation = tally.finish();
         output::report(self.json, &evaluation, || describe(&evaluation))?;
@@ -82,10 +88,10 @@ impl Args {
         let options = import::Options { text_only: true, ..self.files.options(model.kind()) };
         let mut take = |line, item| {
             match item {
-                Item::Tweet(tweet) => {
+                Item::Row(tweet) => {
                     match tweet.label.and_then(|label| normalise_label(model.kind(), &label)) {
                         Some(label) => {
-                            let answer = classifier.classify(&tweet.text);
+                            let answer = classifier.classify(text_of(&tweet.inputs).unwrap_or(""));
                             tally.add(&label, answer.label, Some(answer.confidence.into()), 1);
                             labelled += 1;
                         }
@@ -108,22 +114,6 @@ impl Args {
         }
         Ok((tally, report.bad))
     }
-}
-
-async fn tally_table(settings: &Settings) -> Result<Tally> {
-    let layout = &settings.only_job()?.layout;
-    let pairs = Tables::open(&settings.connect().await?, layout).await?.pairs().await?;
-    if pairs.is_empty() {
-        bail!(
-            "no row of {} has a label; give the source a label column and run `predictd predict`, or run `predictd predict --fill-labels`",
-            layout.output
-        );
-    }
-    let mut tally = Tally::default();
-    pairs.iter().for_each(|pair| {
-        tally.add(&pair.label, &pair.prediction, pair.mean_confidence, pair.rows.unsigned_abs())
-    });
-    Ok(tally)
 }
 
 fn describe(evaluation: &Evaluation) -> String {

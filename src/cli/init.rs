@@ -56,7 +56,7 @@ impl Args {
                 ));
             }
             let tables = Tables::prepare(&db, layout).await?;
-            schema::create_views(&tables).await?;
+            tables.create_views().await?;
             if self.trigger {
                 trigger::install(&tables.source).await?;
             }
@@ -94,9 +94,8 @@ impl Args {
                 statements.extend(trigger::removal_statements(&db, &job.layout).await?);
                 continue;
             }
-            let tables = schema::planned(&db, &job.layout).await?;
-            statements.extend(schema::output_statements(&tables.source));
-            statements.extend(schema::view_statements(&tables));
+            let tables = Tables::planned(&db, &job.layout).await?;
+            statements.extend(tables.creation_statements());
             if self.trigger {
                 statements.extend(trigger::install_statements(&tables.source).await?);
             }

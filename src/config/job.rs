@@ -12,8 +12,6 @@ use crate::db::Layout;
 use crate::model::{Policy, train};
 use crate::text::FeatureSpace;
 
-pub const DEFAULT_JOB: &str = "tweets";
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum OnDelete {
@@ -87,11 +85,13 @@ impl Job {
             source: keys.source.as_deref().unwrap_or(name).parse()?,
             output: keys.output.unwrap_or_else(|| format!("predicted_{name}")).parse()?,
             id: keys.id_column.unwrap_or("id".into()),
-            text: keys.text_column.unwrap_or("text".into()),
             created_at: keys.created_at_column,
             label: keys.label_column,
-            default_label: if kind == Kind::Language { "lang" } else { "label" },
-            fills_labels: keys.fill_labels.is_some(),
+            shape: crate::kinds::text::columns::shape(
+                kind,
+                keys.text_column.as_deref().unwrap_or("text"),
+                keys.fill_labels.is_some(),
+            ),
             filter: keys.filter.filter(|filter| !filter.trim().is_empty()),
         };
         if layout.source == layout.output {

@@ -12,9 +12,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub use job::{DEFAULT_JOB, Job, OnDelete, Teacher};
+pub use job::{Job, OnDelete, Teacher};
 
-use crate::db::{self, Connector, Db, Params};
+use crate::db::{self, Connector, DEFAULT_JOB, Db, Params};
 
 /// Wrong usage or configuration, which trying again cannot mend.
 #[derive(Debug, thiserror::Error)]

@@ -47,24 +47,8 @@ pub(super) fn param<T: Typed>(value: &T) -> Param<'_> {
     (value, T::TYPE)
 }
 
-/// Numbers the parameters that a statement uses, since CrateDB refuses any that it does not.
-#[derive(Default)]
-pub(super) struct Placeholders(Vec<usize>);
-
-impl Placeholders {
-    /// The placeholder for the value at `index` of those on offer.
-    pub fn of(&mut self, index: usize) -> String {
-        self.0.push(index);
-        format!("${}", self.0.len())
-    }
-
-    pub fn pick<'a>(&self, offered: &[Param<'a>]) -> Vec<Param<'a>> {
-        self.0.iter().filter_map(|&index| offered.get(index).cloned()).collect()
-    }
-}
-
 /// A statement and its parameters.
-pub(super) struct Statement<'a> {
+pub struct Statement<'a> {
     pub sql: &'a str,
     pub params: &'a [Param<'a>],
 }

@@ -6,7 +6,7 @@ use super::catalog::Table;
 use super::client::{Client, Param};
 use super::cratedb::CrateDb;
 use super::postgres::Postgres;
-use super::{Connector, Dialect, Product, Result, Share, TableName};
+use super::{Connector, Dialect, Result, Share, TableName};
 
 /// A server whose version names none of these is taken for PostgreSQL.
 const OTHER_DIALECTS: [&dyn Dialect; 1] = [&CrateDb];
@@ -20,7 +20,6 @@ statements! {
 pub struct Db {
     pub(super) client: Client,
     pub(super) dialect: &'static dyn Dialect,
-    pub(super) product: Product,
 }
 
 impl Db {
@@ -34,16 +33,12 @@ impl Db {
         let version = client.script(VERSION).await?.concat();
         let other = OTHER_DIALECTS.into_iter().find(|dialect| version.starts_with(dialect.name()));
         let dialect = other.unwrap_or(&Postgres);
-        Ok(Db {
-            client: dialect.set_up(client, sources).await?,
-            dialect,
-            product: dialect.product(),
-        })
+        Ok(Db { client: dialect.set_up(client, sources).await?, dialect })
     }
 
     /// For writing statements without a server, as if for an empty database.
     pub fn offline(dialect: &'static dyn Dialect) -> Result<Db> {
-        Ok(Db { client: Client::offline()?, dialect, product: dialect.product() })
+        Ok(Db { client: Client::offline()?, dialect })
     }
 
     /// The same database with connections of its own, so that one job cannot starve another.

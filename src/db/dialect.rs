@@ -13,25 +13,19 @@ use async_trait::async_trait;
 use tokio::sync::Notify;
 
 use super::catalog::{Column, Relation, Table};
-use super::client::Client;
+use super::client::{Client, Statement};
 use super::dates::DateColumn;
-use super::rows::{LockWait, Queued};
+use super::output_table::OutputTable;
+use super::page::PageQuery;
+use super::rows::{Answer, Change, LockWait, Page, Queued};
 use super::source_table::SourceTable;
 use super::version::{Version, VersionRow};
 use super::{Error, Layout, Result, TableName};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Product {
-    Postgres,
-    CrateDb,
-}
-
 #[async_trait]
-pub trait Dialect: Catalog + Ddl + ModelStore + Syntax + Visibility + Sync {
+pub trait Dialect: Catalog + Ddl + ModelStore + Rows + Syntax + Visibility + Sync {
     /// What the server's `version()` starts with.
     fn name(&self) -> &'static str;
-
-    fn product(&self) -> Product;
 
     /// Nothing if the database has no triggers. Polling then finds every row.
     fn trigger(&self) -> Option<&dyn Trigger> {
@@ -94,11 +88,88 @@ pub trait Syntax {
     fn one_row(&self, values: &str, wait: LockWait) -> String;
 }
 
+/// An insert of one row that is only tried, to see whether the table takes it.
+pub struct Rehearsal<'a> {
+    /// Without a conflict clause.
+    pub insert: Statement<'a>,
+    pub conflict_clause: &'a str,
+    /// Removes the row that is there now.
+    pub delete: Statement<'a>,
+    /// What the insert should amount to.
+    pub change: Change,
+    /// A column of the table that is not its key.
+    pub any_column: &'a str,
+}
+
+/// Reading, comparing and writing rows.
+#[async_trait]
+pub trait Rows {
+    async fn read(&self, client: &Client, query: &PageQuery<'_>) -> Result<Page>;
+
+    /// The same without the rows whose answer and label stand, and with `stored` set on the others.
+    async fn read_pending(
+        &self,
+        client: &Client,
+        query: &PageQuery<'_>,
+        output: &OutputTable,
+    ) -> Result<Page>;
+
+    /// Those of the output's `ids` for which the source shows no row.
+    async fn unseen(
+        &self,
+        client: &Client,
+        source: &SourceTable,
+        output: &OutputTable,
+        ids: Vec<&str>,
+    ) -> Result<Vec<String>>;
+
+    /// Returns how many rows it would have written. Any answer that stands stays as it is.
+    async fn rehearse(&self, client: &Client, rehearsal: Rehearsal<'_>) -> Result<u64>;
+
+    /// A quicker way to write a batch. Returns how many rows went in, or nothing if the usual
+    /// statement must do it.
+    async fn insert_in_bulk(
+        &self,
+        _client: &Client,
+        _source: &SourceTable,
+        _output: &OutputTable,
+        _answers: &[Answer],
+        _version: i32,
+    ) -> Result<Option<u64>> {
+        Ok(None)
+    }
+
+    /// Ids spread over the source, in order, for a database that is slow to find the first rows of
+    /// a long range. The search for the end of a page then goes no further than the next of them.
+    async fn waypoints(&self, _client: &Client, _source: &SourceTable) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// Whether an insert of several rows leaves out those that it refuses, without an error.
+    fn drops_refused_rows(&self) -> bool {
+        false
+    }
+}
+
+/// The words of `create table` that differ.
+pub struct TableSyntax {
+    /// The type for a string of any length, which is never searched for.
+    pub long_string: &'static str,
+    /// The type for an id that is a string and sorts by its bytes.
+    pub string_id: &'static str,
+    /// What follows the list of columns.
+    pub options: &'static str,
+    /// A column is indexed only on request.
+    pub needs_indexes: bool,
+}
+
 /// Creating tables and views.
 #[async_trait]
 pub trait Ddl {
     /// The first migration, which creates our tables. The others are common to all databases.
     fn first_migration(&self) -> &'static str;
+
+    fn table_syntax(&self) -> TableSyntax;
 
     /// Runs statements that several workers may be running at once.
     async fn apply(&self, client: &Client, statements: &[String]) -> Result<()>;

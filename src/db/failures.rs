@@ -6,7 +6,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::client::param;
-use super::{Db, Result, Share};
+use super::{Db, Instant, Result, Share, Values};
 
 const TABLE: &str = "predictd_failed_rows";
 const MAX_DELAY_SECONDS: u64 = 3600;
@@ -41,8 +41,14 @@ pub struct Failure {
     pub attempts: i32,
 }
 
-pub fn hash(text: &str) -> String {
+fn hash(text: &str) -> String {
     hex::encode(&Sha256::digest(text)[..16])
+}
+
+/// Of a row's content. It is stored, so a change to it has every failed row tried once more.
+pub fn fingerprint(inputs: &Values, label: Option<&String>, created_at: Option<Instant>) -> String {
+    let inputs: String = inputs.iter().map(|input| format!("{input:?}, ")).collect();
+    hash(&format!("({inputs}{label:?}, {created_at:?})"))
 }
 
 fn hashes(ids: &[&str]) -> Vec<String> {
@@ -128,4 +134,20 @@ pub async fn summary(db: &Db, job: &str) -> Result<Summary> {
         }
     }
     Ok(summary)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::db::Value;
+
+    #[test]
+    fn fingerprints_are_those_of_the_first_release() {
+        let inputs = vec![Some(Value::String("a \"b\"".into()))];
+        let created_at =
+            Some(Instant::from("2000-01-01T00:00:01Z".parse::<jiff::Timestamp>().unwrap()));
+        let hashed = r#"(Some("a \"b\""), Some("en"), Some(Instant(1000000)))"#;
+        assert_eq!(fingerprint(&inputs, Some(&"en".into()), created_at), hash(hashed));
+        assert_eq!(fingerprint(&vec![None], None, None), hash("(None, None, None)"));
+    }
 }

@@ -1,34 +1,28 @@
-//! Inserts imported tweets into the source table.
+//! Inserts imported rows into the source table.
 
 use std::collections::HashSet;
 
 use tokio_postgres::types::Type;
 
 use super::catalog::{Column, Family};
-use super::client::{Param, Placeholders, param};
-use super::dates::DateForm;
+use super::client::param;
+use super::dates::{DateColumn, DateForm};
+use super::feed::Feed;
 use super::names::quote;
-use super::{Db, Error, Instant, Layout, Product, Result, Source, schema};
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Tweet {
-    pub id: String,
-    pub created_at: Option<jiff::Timestamp>,
-    pub text: String,
-    pub label: Option<String>,
-}
+use super::{Db, Error, Instant, Layout, NewRow, Result, Source, job_tables, schema};
 
 impl Source {
     /// Creates the table if it is missing.
     pub async fn prepare(db: &Db, layout: &Layout) -> Result<Source> {
         schema::migrate(db).await?;
         if !Source::exists(db, layout).await? {
-            schema::apply(db, &schema::source_statements(db.product, layout)).await?;
+            db.dialect.apply(&db.client, &job_tables::source_statements(db, layout)).await?;
         }
         let source = Source::open(db, layout).await?;
-        if source.table.has_system_ids
-            || source.imported_columns().into_iter().flatten().any(|column| !column.path.is_empty())
-        {
+        let dates = source.table.created_at.iter().map(|dates| &dates.column);
+        let has_paths =
+            source.table.watched_columns().chain(dates).any(|column| !column.path.is_empty());
+        if source.table.has_system_ids || has_paths {
             return Err(Error::setup(
                 "import fills only plain columns, and neither _id nor a key inside a column; name others",
             ));
@@ -36,112 +30,82 @@ impl Source {
         Ok(source)
     }
 
-    /// The id, the date, the text and the label.
-    fn imported_columns(&self) -> [Option<&Column>; 4] {
-        [
-            Some(&self.table.id),
-            self.table.created_at.as_ref().map(|dates| &dates.column),
-            Some(&self.table.text),
-            self.table.label.as_ref(),
-        ]
-    }
-
-    /// With `one_row`, the form for which CrateDB gives its reason to refuse.
-    pub(super) fn ingest_statement(&self, one_row: bool) -> (String, Placeholders) {
-        const FIELDS: [&str; 4] = ["id", "created_at", "text", "label"];
-        let mut used = Placeholders::default();
-        let columns = self.imported_columns();
-        let mut assign = |(index, column): (usize, Option<&Column>)| {
-            let (column, field) = (column?, FIELDS[index]);
-            let mut value = if one_row { used.of(index) } else { format!("v.{field}") };
-            if field != "created_at" {
-                value = format!("{value}::{}", column.wide_type());
-            } else if !column.nullable {
-                value = format!("coalesce({value}, now())");
-            }
-            let form = self
-                .table
-                .created_at
-                .as_ref()
-                .filter(|_| field == "created_at")
-                .map(|dates| dates.form);
-            value = match form {
-                Some(DateForm::Zoneless) => self.db.dialect.at_utc(&value),
-                Some(DateForm::Epoch) => {
-                    let per_second = if column.sql_type == "bigint" { 1000 } else { 1 };
-                    format!("round(extract(epoch from {value}) * {per_second})")
-                }
-                _ => value,
-            };
-            Some((quote(&column.name), value))
-        };
-        let (names, values): (Vec<String>, Vec<String>) =
-            columns.into_iter().enumerate().filter_map(&mut assign).unzip();
-        let (table, names, values) =
-            (self.table.layout.source.quoted(), names.join(", "), values.join(", "));
-        let rows = if one_row {
-            format!("values ({values})")
-        } else {
-            let arrays = [0, 1, 2, 3].map(|index| used.of(index)).join(", ");
-            format!("select {values} from unnest({arrays}) as v ({})", FIELDS.join(", "))
-        };
-        (format!("insert into {table} ({names}) {rows} on conflict do nothing"), used)
-    }
-
-    /// Inserts the tweets whose ids are not there yet, and adds their number to `inserted`. If
-    /// one is refused, others may have gone in.
-    pub async fn ingest(&self, tweets: &[&Tweet], inserted: &mut u64) -> Result<()> {
-        let mut new = tweets.to_vec();
-        // Without a key nothing else would skip a known id; and on CrateDB, whose bulk inserts
-        // drop refused rows silently, only this tells them from known ones.
-        let looks_first = !self.table.id.unique || self.db.product == Product::CrateDb;
+    /// Inserts the rows whose ids are not there yet, and adds their number to `inserted`. If one
+    /// is refused, others may have gone in.
+    pub async fn ingest(&self, mut rows: Vec<&NewRow>, inserted: &mut u64) -> Result<()> {
+        // Without a key nothing else would skip a known id; and where refused rows are dropped
+        // silently, only this tells them from known ones.
+        let looks_first = !self.table.id.unique || self.db.dialect.drops_refused_rows();
         if looks_first {
-            let (id, table) = (self.table.id.sql(), self.table.layout.source.quoted());
-            let statement = format!(
-                "select {id}::text from {table} where {id} = any($1::{}[])",
-                self.table.id.wide_type()
-            );
-            let ids = tweets.iter().map(|tweet| &tweet.id[..]);
-            let ids: Vec<&str> = ids
-                .filter(|id| self.table.id.family() == Family::Text || self.could_have(id))
-                .collect();
-            let mut known: HashSet<String> =
-                self.db.client.column(&statement, &[param(&ids)]).await?.into_iter().collect();
-            new.retain(|tweet| known.insert(tweet.id.clone()));
+            let mut known = self.known_ids(&rows).await?;
+            rows.retain(|row| known.insert(row.id.clone()));
         }
-        let (insert, used) = self.ingest_statement(new.len() == 1);
-        let times: Vec<Option<Instant>> =
-            new.iter().map(|tweet| tweet.created_at.map(Instant::from)).collect();
-        let count = match new[..] {
-            [tweet] => {
-                let time: Param = (&times[0], Type::TIMESTAMPTZ);
-                self.db
-                    .client
-                    .execute(
-                        &insert,
-                        &used.pick(&[
-                            param(&tweet.id),
-                            time,
-                            param(&tweet.text),
-                            param(&tweet.label),
-                        ]),
-                    )
-                    .await?
-            }
-            _ => {
-                let ids: Vec<&str> = new.iter().map(|tweet| &tweet.id[..]).collect();
-                let texts: Vec<&str> = new.iter().map(|tweet| &tweet.text[..]).collect();
-                let labels: Vec<Option<&str>> =
-                    new.iter().map(|tweet| tweet.label.as_deref()).collect();
-                let params =
-                    [param(&ids), (&times, Type::TIMESTAMPTZ_ARRAY), param(&texts), param(&labels)];
-                self.db.client.execute(&insert, &params).await?
-            }
-        };
+        let mut feed = Feed::new(&rows);
+        let statement = self.ingest_statement(&mut feed);
+        let count = self.db.client.execute(&statement, &feed.params()).await?;
         *inserted += count;
-        if looks_first && new.len() > 1 && count < new.len() as u64 {
+        if looks_first && rows.len() > 1 && count < rows.len() as u64 {
             return Err(Error::setup("the database skipped some rows"));
         }
         Ok(())
+    }
+
+    async fn known_ids(&self, rows: &[&NewRow]) -> Result<HashSet<String>> {
+        let id = &self.table.id;
+        let statement = format!(
+            "select {0}::text from {1} where {0} = any($1::{2}[])",
+            id.sql(),
+            self.table.layout.source.quoted(),
+            id.wide_type()
+        );
+        let mut ids: Vec<&str> = rows.iter().map(|row| &row.id[..]).collect();
+        ids.retain(|given| id.family() == Family::Text || self.could_have(given));
+        Ok(self.db.client.column(&statement, &[param(&ids)]).await?.into_iter().collect())
+    }
+
+    pub(super) fn ingest_statement(&self, feed: &mut Feed<&NewRow>) -> String {
+        let source = &self.table;
+        let mut names = Vec::new();
+        let mut values = Vec::new();
+        let mut assign = |column: &Column, value: String| {
+            names.push(quote(&column.name));
+            values.push(value);
+        };
+        let cast = |value: String, column: &Column| format!("{value}::{}", column.wide_type());
+        assign(&source.id, cast(feed.bind(Type::TEXT, |row| &row.id), &source.id));
+        if let Some(dates) = &source.created_at {
+            let moment = feed.bind(Type::TIMESTAMPTZ, |row| row.created_at.map(Instant::from));
+            assign(&dates.column, self.date_for(dates, moment));
+        }
+        for (place, input) in source.inputs.iter().enumerate() {
+            let wire = input.input.value_type.wire();
+            let value = feed.bind(wire, |row| row.inputs.get(place).and_then(Option::as_ref));
+            assign(&input.column, cast(value, &input.column));
+        }
+        if let Some(label) = &source.label {
+            assign(label, cast(feed.bind(Type::TEXT, |row| &row.label), label));
+        }
+        let values = values.join(", ");
+        let rows = match feed.arrays() {
+            Some(arrays) => format!("select {values} from {arrays}"),
+            None => format!("values ({values})"),
+        };
+        let table = source.layout.source.quoted();
+        format!("insert into {table} ({}) {rows} on conflict do nothing", names.join(", "))
+    }
+
+    /// A moment in the form that the source keeps its dates in.
+    fn date_for(&self, dates: &DateColumn, mut moment: String) -> String {
+        if !dates.column.nullable {
+            moment = format!("coalesce({moment}, now())");
+        }
+        match dates.form {
+            DateForm::Zoneless => self.db.dialect.at_utc(&moment),
+            DateForm::Epoch => {
+                let per_second = if dates.column.sql_type == "bigint" { 1000 } else { 1 };
+                format!("round(extract(epoch from {moment}) * {per_second})")
+            }
+            DateForm::Zoned | DateForm::Written => moment,
+        }
     }
 }

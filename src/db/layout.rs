@@ -1,24 +1,24 @@
 //! Which tables and columns a job uses.
 
-use super::TableName;
+use super::{TableName, ValueType};
 
-/// The names that the user gave.
+/// The job that the files under `schema/` are written for.
+pub const DEFAULT_JOB: &str = "tweets";
+
+/// The names that the user gave, and the shape that the job gives its rows.
 #[derive(Clone, Debug)]
 pub struct Layout {
     pub job: String,
     pub source: TableName,
     pub output: TableName,
     pub id: String,
-    pub text: String,
     /// By default `created_at`, if it exists; none if empty.
     pub created_at: Option<String>,
-    /// By default `lang` or `label`, if it exists; none if empty.
+    /// By default the shape's `default_label`, if it exists; none if empty.
     pub label: Option<String>,
-    pub default_label: &'static str,
-    /// predictd itself labels the rows that have no label.
-    pub fills_labels: bool,
     /// An SQL condition on the source, from the operator's own configuration.
     pub filter: Option<String>,
+    pub shape: Shape,
 }
 
 impl Layout {
@@ -27,6 +27,93 @@ impl Layout {
     }
 
     pub(super) fn label_name(&self) -> &str {
-        self.label.as_deref().unwrap_or(self.default_label)
+        self.label.as_deref().unwrap_or(self.shape.default_label)
+    }
+}
+
+/// What a job reads and writes, beside the columns that every job has.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    pub inputs: Vec<Input>,
+    pub answers: &'static [AnswerColumn],
+    /// The source's column of known answers, unless the user names another.
+    pub default_label: &'static str,
+    /// predictd itself labels the rows that have no label.
+    pub fills_labels: bool,
+    /// A file of views over the output, written for the default job.
+    pub views: &'static str,
+}
+
+/// A column that the model reads.
+#[derive(Clone, Debug)]
+pub struct Input {
+    /// In the source, as the user spells it.
+    pub column: String,
+    /// The flag that names it, for messages.
+    pub flag: &'static str,
+    pub value_type: ValueType,
+    /// Of a string, the model reads this many bytes at most.
+    pub read_limit: usize,
+    /// The output's column for a copy of it. An edit shows by comparing the two, so without a
+    /// copy it goes unnoticed.
+    pub copy: Option<&'static str>,
+}
+
+/// A column of the output that the model fills.
+#[derive(Debug)]
+pub struct AnswerColumn {
+    pub name: &'static str,
+    pub value_type: ValueType,
+    /// It is never NULL, and an output table must have it.
+    pub is_required: bool,
+}
+
+/// A column that predictd writes, if the output has it.
+#[derive(Clone, Copy)]
+pub(super) struct Field {
+    pub name: &'static str,
+    pub sql_type: &'static str,
+    pub content: Content,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Content {
+    Id,
+    CreatedAt,
+    /// With its place among the inputs.
+    Copy(usize, ValueType),
+    /// With its place among the answer's values.
+    Answer(usize, ValueType),
+    Label,
+    ModelVersion,
+    PredictedAt,
+}
+
+impl Shape {
+    /// In the order in which a new output has them.
+    pub(super) fn fields(&self) -> Vec<Field> {
+        let field = |name, sql_type, content| Field { name, sql_type, content };
+        let copies = self.inputs.iter().enumerate().filter_map(|(place, input)| {
+            Some(field(input.copy?, input.value_type.sql(), Content::Copy(place, input.value_type)))
+        });
+        let answers = |are_required: bool| {
+            let answers = self.answers.iter().enumerate();
+            answers.filter(move |(_, answer)| answer.is_required == are_required).map(
+                move |(place, &AnswerColumn { name, value_type, .. })| {
+                    field(name, value_type.sql(), Content::Answer(place, value_type))
+                },
+            )
+        };
+        let mut fields = vec![
+            field("id", "text", Content::Id),
+            field("created_at", "timestamptz", Content::CreatedAt),
+        ];
+        fields.extend(copies);
+        fields.extend(answers(true));
+        fields.push(field("label", "text", Content::Label));
+        fields.extend(answers(false));
+        fields.push(field("model_version", "integer", Content::ModelVersion));
+        fields.push(field("predicted_at", "timestamptz", Content::PredictedAt));
+        fields
     }
 }

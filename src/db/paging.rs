@@ -1,15 +1,22 @@
 //! Divides a source into spans along its ids or its dates.
 
+use std::sync::PoisonError;
+
 use super::catalog::Family;
 use super::client::{Param, param};
 use super::dates::{DateColumn, DateForm};
-use super::{Axis, Error, Product, Result, Source, Span, progress};
-
-/// On CrateDB, about one key in this many becomes a fence.
-const ROWS_PER_FENCE: usize = 50_000;
+use super::{Axis, Error, Result, Source, Span, progress};
 
 /// Local time that is stored without its zone can be this far ahead of UTC.
 const GREATEST_OFFSET: &str = "'14 hours'::interval";
+
+/// Where in a span rows are counted from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum CountFrom {
+    Start,
+    /// Backwards from its end, which for dates is the present.
+    End,
+}
 
 /// A condition and its parameters.
 #[derive(Default)]
@@ -107,18 +114,19 @@ impl Source {
         conditions
     }
 
-    /// The cursor `skip` rows into a span, from its start or from the present backwards.
-    pub(super) fn value_statement(&self, span: &Span, skip: usize, backwards: bool) -> String {
-        let (mut conditions, dates) = (self.within(span), self.table.dates_along(span.axis));
-        conditions
-            .clauses
-            .extend(dates.filter(|_| backwards).map(|dates| self.is_past(dates, "0 seconds")));
+    /// The cursor `skip` rows into a span.
+    pub(super) fn value_statement(&self, span: &Span, skip: usize, from: CountFrom) -> String {
+        let mut conditions = self.within(span);
+        let dates = self.table.dates_along(span.axis);
+        if let (Some(dates), CountFrom::End) = (dates, from) {
+            conditions.clauses.push(self.is_past(dates, "0 seconds"));
+        }
         let found = format!(
             "select {} as place from {} where {} order by 1 {} limit 1 offset {skip}",
             self.table.ordered(span.axis),
             self.table.layout.source.quoted(),
             conditions.sql(),
-            if backwards { "desc" } else { "asc" }
+            if from == CountFrom::End { "desc" } else { "asc" }
         );
         let cursor = dates
             .map_or(self.table.keys.sent("place"), |dates| self.db.dialect.cursor(dates, "place"));
@@ -144,44 +152,35 @@ impl Source {
         let found = self
             .db
             .client
-            .value(&self.value_statement(&span, newer, true), &self.within(&span).params)
+            .value(&self.value_statement(&span, newer, CountFrom::End), &self.within(&span).params)
             .await;
         found.map_err(|error| self.unsearchable(axis, error))
     }
 
     /// The span of about `rows` rows that follows `after`. The last one is open-ended.
     pub async fn next_span(&self, axis: Axis, after: Option<String>, rows: usize) -> Result<Span> {
-        let mut span = Span { axis, until: self.next_fence(axis, &after).await?, after };
-        let statement = self.value_statement(&span, rows - 1, false);
+        let mut span = Span { axis, until: self.next_waypoint(axis, &after).await?, after };
+        let statement = self.value_statement(&span, rows - 1, CountFrom::Start);
         let found = self.db.client.value(&statement, &self.within(&span).params).await;
         span.until = found.map_err(|error| self.unsearchable(axis, error))?.or(span.until.clone());
         Ok(span)
     }
 
-    pub(super) fn fences_statement(&self) -> String {
-        let (id, table) = (self.table.ordered(Axis::Id), self.table.layout.source.quoted());
-        format!(
-            "select {id}::text from {table} where random() < {:.8} order by {id}",
-            1.0 / ROWS_PER_FENCE as f64
-        )
-    }
-
-    /// CrateDB visits every row of a range to find its first few, so an open range would make
-    /// a pass quadratic. One scan at the start of each pass samples keys to close it with.
-    async fn next_fence(&self, axis: Axis, after: &Option<String>) -> Result<Option<String>> {
-        if self.db.product != Product::CrateDb || axis != Axis::Id {
+    /// The first of the dialect's waypoints above `after`. Each pass samples them anew.
+    async fn next_waypoint(&self, axis: Axis, after: &Option<String>) -> Result<Option<String>> {
+        if axis != Axis::Id {
             return Ok(None);
         }
-        let fences = || self.fences.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        if after.is_none() || fences().is_none() {
-            let sampled = self.db.client.column(&self.fences_statement(), &[]).await?;
-            *fences() = Some(sampled);
+        let waypoints = || self.waypoints.lock().unwrap_or_else(PoisonError::into_inner);
+        if after.is_none() || waypoints().is_none() {
+            let sampled = self.db.dialect.waypoints(&self.db.client, &self.table).await?;
+            *waypoints() = Some(sampled);
         }
-        let is_passed = |fence: &&String| match (after, self.table.id.family()) {
+        let is_passed = |id: &&String| match (after, self.table.id.family()) {
             (None, _) => false,
-            (Some(after), Family::Integer) => fence.parse::<i128>().ok() <= after.parse().ok(),
-            (Some(after), _) => *fence <= after,
+            (Some(after), Family::Integer) => id.parse::<i128>().ok() <= after.parse().ok(),
+            (Some(after), _) => *id <= after,
         };
-        Ok(fences().iter().flatten().find(|fence| !is_passed(fence)).cloned())
+        Ok(waypoints().iter().flatten().find(|id| !is_passed(id)).cloned())
     }
 }

@@ -1,11 +1,15 @@
-//! Queries for people: evaluation, backlog and recent predictions.
+//! Queries for people: the backlog, recent predictions, and a job's own reports.
 
+use regex::{Captures, Regex};
 use serde::Serialize;
+use tokio_postgres::Row;
+use tokio_postgres::types::FromSqlOwned;
 
 use super::dates::DateColumn;
 use super::names::quote;
-use super::values::RawText;
-use super::{Axis, Instant, Result, Tables, schema};
+use super::page::{Decoded, read_label};
+use super::rows::SHOWN_CHARS;
+use super::{Axis, DEFAULT_JOB, OutputRow, Result, Tables, ValueType, schema};
 
 /// How many rows a glance at a huge table reads.
 pub const SAMPLE_ROWS: usize = 10_000;
@@ -17,35 +21,18 @@ pub struct Backlog {
     pub pending: i64,
 }
 
-#[derive(Clone, Debug, Serialize)]
-pub struct Predicted {
-    pub id: String,
-    pub created_at: Option<Instant>,
-    /// Its start.
-    pub text: String,
-    pub prediction: String,
-    pub label: Option<String>,
-    pub confidence: Option<f32>,
-}
+/// A row of a report.
+pub struct Record(Row);
 
-#[derive(Debug, Serialize)]
-pub struct SuccessRate {
-    pub correct: i64,
-    pub predicted: i64,
-    pub percent_successrate: Option<f64>,
-}
-
-/// The rows with one label, one prediction, and a confidence in one tenth of its range.
-pub struct Pair {
-    pub label: String,
-    pub prediction: String,
-    pub rows: i64,
-    pub mean_confidence: Option<f64>,
+impl Record {
+    pub fn get<T: FromSqlOwned>(&self, column: &str) -> Result<T> {
+        Ok(self.0.try_get(column)?)
+    }
 }
 
 impl Tables {
     pub(super) fn backlog_statement(&self) -> String {
-        let (source, output) = (&self.source, self.output_name());
+        let source = &self.source;
         // Only a filter may need other columns, and the privilege to read them.
         let others = if source.table.layout.filter.is_some() { ", *" } else { "" };
         let newest = format!(
@@ -59,8 +46,8 @@ impl Tables {
             |filter| format!("{} where {filter}", quote(&source.table.layout.source.name));
         let rest = source.table.filter().map_or("newest".into(), filtered);
         let ids =
-            format!("select {} as id from ({newest}) {rest}", self.as_output_id("predictd_id"));
-        self.db().dialect.backlog_query(&ids, &output)
+            format!("select {} as id from ({newest}) {rest}", self.output.as_id("predictd_id"));
+        self.db().dialect.backlog_query(&ids, &self.output.name)
     }
 
     pub async fn backlog(&self) -> Result<Backlog> {
@@ -69,34 +56,46 @@ impl Tables {
         Ok(Backlog { checked: row.try_get("checked")?, pending: row.try_get("pending")? })
     }
 
+    /// Selects the inputs first, and then the answer's values.
     pub(super) fn sample_statement(&self, limit: usize) -> String {
-        let text = self.source.table.readable("substr(p.text::text, 1, 280)");
-        let (id, label) =
-            (self.source.table.keys.sent("p.id"), self.source.table.readable("p.label::text"));
+        let source = &self.source.table;
+        let shape = &source.layout.shape;
+        let inputs = shape.inputs.iter().map(|input| {
+            let copy = self.output.stored(input.copy.unwrap_or_default(), input.value_type.sql());
+            match input.value_type {
+                ValueType::String => source.readable(&format!("substr({copy}, 1, {SHOWN_CHARS})")),
+                _ => copy,
+            }
+        });
+        let answers = shape
+            .answers
+            .iter()
+            .map(|column| self.output.stored(column.name, column.value_type.sql()));
         let dates = self.output.column("created_at").and_then(DateColumn::new);
-        let created_at =
-            dates.map_or("null::timestamptz".into(), |dates| self.db().dialect.timestamp(&dates));
         format!(
-            "select {id} as id_text, {created_at}, {text}, p.prediction::text, {label}, p.confidence::real
-             from {} order by p.id desc limit {limit}",
-            self.full_output()
+            "select {}, {} as id_text, {} as moment, {} as label_text from {} p order by p.id desc limit {limit}",
+            inputs.chain(answers).collect::<Vec<_>>().join(", "),
+            source.keys.sent("p.id"),
+            dates.map_or("null::timestamptz".into(), |dates| self.db().dialect.timestamp(&dates)),
+            source.readable(&self.output.stored("label", "text")),
+            self.output.name,
         )
     }
 
     /// The predictions with the highest ids.
-    pub async fn sample(&self, limit: usize) -> Result<Vec<Predicted>> {
-        let predicted = |row: &tokio_postgres::Row| {
-            Ok(Predicted {
-                id: row.try_get(0)?,
-                created_at: row.try_get(1)?,
-                text: row
-                    .try_get::<_, Option<RawText>>(2)?
-                    .map(RawText::decode)
-                    .unwrap_or_default()
-                    .into(),
-                prediction: row.try_get::<_, Option<String>>(3)?.unwrap_or_default(),
-                label: row.try_get::<_, Option<RawText>>(4)?.map(|label| label.decode().into()),
-                confidence: row.try_get(5)?,
+    pub async fn sample(&self, limit: usize) -> Result<Vec<OutputRow>> {
+        let shape = &self.layout().shape;
+        let decode = |row: &Row| {
+            let types = shape.inputs.iter().map(|input| input.value_type);
+            let types = types.chain(shape.answers.iter().map(|column| column.value_type));
+            let values = types.enumerate().map(|(place, value_type)| value_type.read(row, place));
+            let mut inputs: Vec<_> = values.collect::<Decoded<_>>()?;
+            Ok(OutputRow {
+                id: row.try_get("id_text")?,
+                created_at: row.try_get("moment")?,
+                answer: inputs.split_off(shape.inputs.len()),
+                inputs,
+                label: read_label(row, "label_text")?,
             })
         };
         self.db()
@@ -104,59 +103,35 @@ impl Tables {
             .query(&self.sample_statement(limit), &[])
             .await?
             .iter()
-            .map(predicted)
+            .map(decode)
             .collect()
     }
 
-    pub(super) fn pairs_statement(&self) -> String {
-        format!(
-            "select label::text, prediction::text, count(*), avg(confidence::double precision) from {}
-             where label is not null and prediction is not null group by label, prediction, floor(confidence * 10)",
-            self.full_output()
-        )
-    }
-
-    /// Reads the whole output.
-    pub async fn pairs(&self) -> Result<Vec<Pair>> {
+    /// Runs a query that is written for the default job, and may read the whole output.
+    pub async fn report(&self, file: &str) -> Result<Vec<Record>> {
         self.catch_up_with_output().await?;
-        let pair = |row: &tokio_postgres::Row| {
-            Ok(Pair {
-                label: row.try_get(0)?,
-                prediction: row.try_get(1)?,
-                rows: row.try_get(2)?,
-                mean_confidence: row.try_get(3)?,
-            })
-        };
-        self.db()
-            .client
-            .patient()
-            .query(&self.pairs_statement(), &[])
-            .await?
-            .iter()
-            .map(pair)
-            .collect()
+        let rows = self.db().client.patient().query(&self.adapt(file).concat(), &[]).await?;
+        Ok(rows.into_iter().map(Record).collect())
     }
 
-    pub(super) fn success_rate_statement(&self) -> String {
-        schema::adapt(schema::EVALUATION, &[("predicted_tweets", self.full_output())]).concat()
+    /// What the names of the job's views and functions start with.
+    pub(super) fn view_prefix(&self) -> String {
+        match self.job() {
+            DEFAULT_JOB => "predictd_".into(),
+            job => format!("predictd_{job}_"),
+        }
     }
 
-    /// The result of `schema/common/evaluate.sql`.
-    pub async fn success_rate(&self) -> Result<Option<SuccessRate>> {
-        let rate = |row: &tokio_postgres::Row| {
-            Ok(SuccessRate {
-                correct: row.try_get(0)?,
-                predicted: row.try_get(1)?,
-                percent_successrate: row.try_get(2)?,
-            })
+    /// The statements of a file that is written for the default job, with this job's output and
+    /// views. It takes one pass, so that a name that was put in is never replaced in its turn.
+    pub(super) fn adapt(&self, file: &str) -> Vec<String> {
+        let pattern = format!(r"--.*|\b(?<output>predicted_{DEFAULT_JOB})|\b(?<prefix>predictd_)");
+        let Ok(pattern) = Regex::new(&pattern) else { return Vec::new() };
+        let replace = |found: &Captures| match (found.name("output"), found.name("prefix")) {
+            (Some(_), _) => self.output.completed(),
+            (_, Some(_)) => self.view_prefix(),
+            _ => found[0].to_owned(),
         };
-        self.db()
-            .client
-            .patient()
-            .query(&self.success_rate_statement(), &[])
-            .await?
-            .first()
-            .map(rate)
-            .transpose()
+        schema::split(file).map(|sql| pattern.replace_all(sql, replace).into_owned()).collect()
     }
 }

@@ -1,6 +1,9 @@
 //! Rows on their way between the database and the engine.
 
-use super::Instant;
+use super::{Instant, Value, Values};
+
+/// An `OutputRow` holds this many characters of each input.
+pub(super) const SHOWN_CHARS: usize = 280;
 
 /// How long a write waits for a row that someone keeps locked.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,15 +23,86 @@ pub enum Change {
 pub struct SourceRow {
     pub id: String,
     pub created_at: Option<Instant>,
-    /// Of a very long text, its start.
-    pub text: Option<String>,
+    /// Of a very long string, its start.
+    pub inputs: Values,
     pub label: Option<String>,
-    /// The stored label, if the prediction stands and only the label may have changed.
-    pub relabel_from: Option<Option<String>>,
-    /// It has no prediction.
-    pub is_new: bool,
-    /// For a text that the server must copy itself, the checksum of the part that was read.
-    pub(super) copy_if: Option<String>,
+    pub stored: Stored,
+    /// If a string was not read as it is, the checksum of what was read. The server then copies
+    /// the string to the output itself, provided that the checksum still holds.
+    pub(super) checksum: Option<String>,
+}
+
+/// What the output has for a row.
+#[derive(PartialEq, Eq)]
+pub enum Stored {
+    Nothing,
+    /// An answer to other inputs, or one that is to be redone.
+    Outdated,
+    /// An answer that stands, so that only the label may have changed.
+    Current {
+        label: Option<String>,
+    },
+}
+
+impl Stored {
+    pub fn is_current(&self) -> bool {
+        matches!(self, Stored::Current { .. })
+    }
+}
+
+pub struct Answer {
+    pub row: SourceRow,
+    pub values: Values,
+}
+
+impl Answer {
+    pub fn change(&self) -> Change {
+        if self.row.stored == Stored::Nothing { Change::Insert } else { Change::Update }
+    }
+
+    /// The server must copy a string for it, so it needs a statement of its own.
+    pub fn goes_alone(&self) -> bool {
+        self.row.checksum.is_some()
+    }
+
+    /// As [`Tables::sample`](super::Tables::sample) would read it back.
+    pub fn to_output_row(&self) -> OutputRow {
+        let shown = |input: &Value| match input {
+            Value::String(string) => Value::String(string.chars().take(SHOWN_CHARS).collect()),
+            other => other.clone(),
+        };
+        OutputRow {
+            id: self.row.id.clone(),
+            created_at: self.row.created_at,
+            inputs: self.row.inputs.iter().map(|input| input.as_ref().map(shown)).collect(),
+            answer: self.values.clone(),
+            label: self.row.label.clone(),
+        }
+    }
+}
+
+/// A row of the output, for showing.
+pub struct OutputRow {
+    pub id: String,
+    pub created_at: Option<Instant>,
+    /// Those that the output has a copy of, and of a string its start.
+    pub inputs: Values,
+    pub answer: Values,
+    pub label: Option<String>,
+}
+
+/// A row for the source, from a file.
+#[derive(Clone)]
+pub struct NewRow {
+    pub id: String,
+    pub created_at: Option<jiff::Timestamp>,
+    pub inputs: Values,
+    pub label: Option<String>,
+}
+
+/// About how much memory a row takes, in bytes.
+pub fn size_of_row(id: &str, inputs: &Values) -> usize {
+    id.len() + inputs.iter().flatten().map(Value::size).sum::<usize>()
 }
 
 #[derive(Default)]

@@ -1,194 +1,77 @@
-//! Reads the source's rows, a page at a time.
+//! Opens a job's source. `paging.rs` and `reading.rs` go on from here.
 
-use std::borrow::Cow;
-use std::collections::HashSet;
+use std::sync::Mutex;
 
-use tokio_postgres::Row;
+use super::catalog::{Family, Table};
+use super::client::param;
+use super::source_table::SourceTable;
+use super::{Axis, Db, Error, Layout, Result};
 
-use super::client::{Param, param};
-use super::paging::Conditions;
-use super::values::RawText;
-use super::{Axis, Page, Product, Result, Selection, Source, SourceRow, Wanted};
-use crate::text::MAX_TEXT_BYTES;
-use crate::wording::cut;
-
-/// A page ends early once it holds this much text.
-const PAGE_BYTES: usize = 2 << 20;
-/// The most that a plain text column of CrateDB takes.
-pub(super) const CRATEDB_TEXT_BYTES: usize = 32_766;
-pub(super) const MAX_LABEL_CHARS: usize = 200;
+/// A job's source table.
+pub struct Source {
+    pub db: Db,
+    pub(super) table: SourceTable,
+    /// See `Rows::waypoints`. Nothing until they are first needed.
+    pub(super) waypoints: Mutex<Option<Vec<String>>>,
+}
 
 impl Source {
-    /// Without the filter.
-    fn selected<'a>(&self, selection: &'a Selection, wanted: &'a Wanted) -> Conditions<'a> {
-        let id = self.table.id.sql();
-        let mut conditions = match selection {
-            Selection::Span(span) => self.within(span),
-            Selection::Ids(ids) | Selection::Chosen(ids) => {
-                Conditions { clauses: vec![self.table.is_among_given()], params: vec![param(ids)] }
-            }
+    pub async fn exists(db: &Db, layout: &Layout) -> Result<bool> {
+        Ok(db.describe(&layout.source).await?.is_some())
+    }
+
+    pub async fn open(db: &Db, layout: &Layout) -> Result<Source> {
+        let Some(table) = db.describe(&layout.source).await? else {
+            return Err(Error::setup(format!(
+                "there is no table {} in the schema {:?}; load rows with `predictd import`, or name your table with --source",
+                layout.source,
+                layout.source.schema.clone().unwrap_or(db.client.current_schema().await?),
+            )));
         };
-        if let Some(after) = &wanted.after_id {
-            let value = self.value_of_cursor(Axis::Id, &conditions.bind(param(after)));
-            conditions.clauses.push(format!("{} > {value}", self.table.ordered(Axis::Id)));
-        }
-        conditions.clauses.push(format!("{id} is not null"));
-        conditions.clauses.extend(self.db.is_in_share(&id, wanted.share));
-        conditions
+        let mut source = Source::described(db, layout, &table)?;
+        db.dialect.inspect(&db.client, &mut source.table).await?;
+        Ok(source)
     }
 
-    /// A query for the matching rows as `id`, `created_at`, `text` and `label`, and its parameters.
-    pub(super) fn matching<'a>(
-        &self,
-        selection: &'a Selection,
-        wanted: &'a Wanted,
-    ) -> (String, Vec<Param<'a>>) {
-        let mut conditions = self.selected(selection, wanted);
-        conditions.clauses.extend(self.table.filter());
-        let mut rows = format!(
-            "select {} as id, {} as created_at, {}::text as text, substr({}::text, 1, {MAX_LABEL_CHARS}) as label from {} where {}",
-            self.table.ordered(Axis::Id),
-            self.table
-                .created_at
-                .as_ref()
-                .map_or("null::timestamptz".into(), |dates| self.db.dialect.timestamp(dates)),
-            self.table.text.sql(),
-            self.table.label.as_ref().map_or("null".into(), |column| column.sql()),
-            self.table.layout.source.quoted(),
-            conditions.sql(),
-        );
-        if let Selection::Chosen(_) = selection {
-            // The latest counts. Any fixed order will do for a tie.
-            let order = "created_at desc nulls last, md5(text) nulls last, md5(label) nulls last";
-            rows = format!(
-                "select id, created_at, text, label from (
-                     select id, created_at, text, label, row_number() over (partition by id order by {order}) as place from ({rows}) sharing
-                 ) ranked where place = 1"
-            );
-        }
-        (rows, conditions.params)
+    pub(super) fn described(db: &Db, layout: &Layout, table: &Table) -> Result<Source> {
+        let table = SourceTable::new(layout, table, |name| db.dialect.find_column(table, name))?;
+        Ok(Source { db: db.clone(), table, waypoints: Mutex::new(None) })
     }
 
-    /// The columns that `decode` reads, from the renamed row `s`.
-    pub(super) fn read_columns(&self) -> String {
-        if self.db.product == Product::CrateDb {
-            return format!(
-                "s.id::text as id_text, s.created_at, substr(s.text, 1, {CRATEDB_TEXT_BYTES}) as head, s.label, false as is_long, null::text as checksum"
-            );
+    pub fn could_have(&self, id: &str) -> bool {
+        self.table.could_have(id)
+    }
+
+    pub fn has_labels(&self) -> bool {
+        self.table.label.is_some()
+    }
+
+    pub fn has_uuid_ids(&self) -> bool {
+        self.table.id.family() == Family::Uuid
+    }
+
+    /// The statement for an index that would make reading along an axis cheap, if there is none.
+    pub async fn missing_index(&self, axis: Axis) -> Result<Option<String>> {
+        let column = self.table.column(axis);
+        if self.db.dialect.is_indexed(&self.db.client, &self.table.layout.source, column).await? {
+            return Ok(None);
         }
-        let (is_long, head) = (format!("octet_length(s.text) > {MAX_TEXT_BYTES}"), head("s.text"));
-        let (text, checksum) = match self.table.raw_bytes {
-            true => (self.table.readable(&head), format!("md5({head})")),
-            false => (
-                format!("case when {is_long} then {head} else s.text end"),
-                format!("case when {is_long} then md5({head}) end"),
-            ),
+        let table = if self.table.is_view {
+            "<the table behind the view>".into()
+        } else {
+            self.table.layout.source.quoted()
         };
-        let (id, label) = (self.table.keys.sent("s.id"), self.table.readable("s.label"));
-        format!("{id} as id_text, s.created_at, {text}, {label}, {is_long}, {checksum}")
+        Ok(Some(format!("CREATE INDEX ON {table} ({})", column.sql())))
     }
 
-    pub(super) fn rows_statement(&self, matching: &str, limit: usize) -> String {
-        format!("select {} from ({matching}) s order by s.id limit {limit}", self.read_columns())
-    }
-
-    /// Those of `ids` that it has, as it spells them, whatever the filter says.
-    pub(super) async fn existing(&self, mut ids: Vec<&str>) -> Result<HashSet<String>> {
-        ids.retain(|id| self.could_have(id));
-        Ok(self
+    /// Whether the source still has a row with this id, whatever the filter says.
+    pub(super) async fn has_id(&self, id: &str) -> Result<bool> {
+        let ids: Vec<&str> = [id].into_iter().filter(|id| self.could_have(id)).collect();
+        Ok(!self
             .db
             .client
-            .column(&self.table.existing_statement(), &[param(&ids)])
+            .query(&self.table.existing_statement(), &[param(&ids)])
             .await?
-            .into_iter()
-            .collect())
+            .is_empty())
     }
-
-    pub(super) fn ids_statement<'a>(
-        &self,
-        selection: &'a Selection,
-        wanted: &'a Wanted,
-    ) -> (String, Vec<Param<'a>>) {
-        let conditions = self.selected(selection, wanted);
-        let statement = format!(
-            "select {} from (select distinct {} as id from {} where {} order by 1 limit {}) s order by s.id",
-            self.table.keys.sent("s.id"),
-            self.table.ordered(Axis::Id),
-            self.table.layout.source.quoted(),
-            conditions.sql(),
-            wanted.most,
-        );
-        (statement, conditions.params)
-    }
-
-    /// The ids of a page, without reading anything else or applying the filter.
-    pub async fn ids(&self, selection: &Selection, wanted: &Wanted) -> Result<Vec<String>> {
-        let (statement, params) = self.ids_statement(selection, wanted);
-        self.db
-            .client
-            .column(&statement, &params)
-            .await
-            .map_err(|error| self.unsearchable(Axis::Id, error))
-    }
-
-    /// Every matching row, in the order of ids.
-    pub async fn rows(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
-        let (matching, params) = self.matching(selection, wanted);
-        let statement = self.rows_statement(&matching, wanted.limit + 1);
-        self.read_page(&statement, &params, wanted.limit, |_, _| Ok(())).await
-    }
-
-    /// The statement must ask for one row more than `limit`, which shows whether there are more.
-    pub(super) async fn read_page(
-        &self,
-        statement: &str,
-        params: &[Param<'_>],
-        limit: usize,
-        annotate: impl Fn(&Row, &mut SourceRow) -> std::result::Result<(), tokio_postgres::Error> + Sync,
-    ) -> Result<Page> {
-        let (mut page, mut bytes) = (Page::default(), 0);
-        let take = |row: Row| {
-            let id: &str = row.try_get(0)?;
-            let is_repeat = page.rows.last().is_some_and(|last| last.id == id);
-            if is_repeat && page.repeated.last().is_none_or(|last| last != id) {
-                page.repeated.push(id.into());
-            }
-            if page.rows_read >= limit || bytes >= PAGE_BYTES {
-                page.resume_after =
-                    page.resume_after.take().or_else(|| Some(page.rows.last()?.id.clone()));
-                return Ok(());
-            }
-            page.rows_read += 1;
-            let mut decoded = decode(&row)?;
-            annotate(&row, &mut decoded)?;
-            bytes += decoded.id.len() + decoded.text.as_ref().map_or(0, String::len);
-            // One statement cannot write an id twice.
-            if !is_repeat {
-                page.rows.push(decoded);
-            }
-            Ok(())
-        };
-        self.db.client.each_row(statement, params, take).await?;
-        Ok(page)
-    }
-}
-
-/// The part of a text that a model reads, without unpacking the rest.
-pub(super) fn head(text: &str) -> String {
-    format!("substr({text}, 1, {MAX_TEXT_BYTES})")
-}
-
-fn decode(row: &Row) -> std::result::Result<SourceRow, tokio_postgres::Error> {
-    let text = row.try_get::<_, Option<RawText>>(2)?.map(RawText::decode);
-    let is_whole =
-        row.try_get::<_, Option<bool>>(4)? != Some(true) && !matches!(text, Some(Cow::Owned(_)));
-    Ok(SourceRow {
-        id: row.try_get(0)?,
-        created_at: row.try_get(1)?,
-        text: text.map(|text| cut(&text, CRATEDB_TEXT_BYTES).into()),
-        label: row.try_get::<_, Option<RawText>>(3)?.map(|label| label.decode().into()),
-        relabel_from: None,
-        is_new: true,
-        copy_if: if is_whole { None } else { row.try_get(5)? },
-    })
 }

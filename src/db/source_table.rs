@@ -1,15 +1,30 @@
 //! A job's source as the catalog describes it, and pieces of SQL that follow from that alone.
 
 use super::catalog::{Column, Family, Relation, Table};
-use super::dates::DateColumn;
+use super::dates::{DateColumn, DateForm};
 use super::keys::Keys;
-use super::{Axis, Error, Layout, Result};
+use super::{Axis, Error, Input, Layout, Result, ValueType};
+
+/// An input, and the source's column that it comes from.
+pub struct InputColumn {
+    pub input: Input,
+    pub column: Column,
+    /// Its name within our statements.
+    pub alias: String,
+}
+
+impl InputColumn {
+    /// The part of a string that the model reads, without unpacking the rest.
+    pub fn head(&self, string: &str) -> String {
+        format!("substr({string}, 1, {})", self.input.read_limit)
+    }
+}
 
 pub struct SourceTable {
     pub layout: Layout,
     pub is_view: bool,
     pub id: Column,
-    pub text: Column,
+    pub inputs: Vec<InputColumn>,
     pub created_at: Option<DateColumn>,
     pub label: Option<Column>,
     pub keys: Keys,
@@ -47,21 +62,30 @@ impl SourceTable {
                 found.sql_type
             ))
         };
-        let required = |column: &str, flag: &str, families: &[Family]| {
+        let required = |column: &str, flag: &str, is_usable: &dyn Fn(&Column) -> bool| {
             let found = find(column, flag)?;
-            if families.contains(&found.family()) {
-                Ok(found)
-            } else {
-                Err(unusable(column, &found, flag))
-            }
+            if is_usable(&found) { Ok(found) } else { Err(unusable(column, &found, flag)) }
         };
         let optional = |given: &Option<String>, column: &str, flag: &str| {
             let wanted = !column.is_empty() && (given.is_some() || resolve(column).is_some());
             wanted.then(|| find(column, flag)).transpose()
         };
-        let id =
-            required(&layout.id, "--id-column", &[Family::Text, Family::Integer, Family::Uuid])?;
-        let (dates, dates_flag) = (layout.created_at_name(), "--created-at-column");
+        let can_be_id = |column: &Column| {
+            matches!(column.family(), Family::Text | Family::Integer | Family::Uuid)
+        };
+        let id = required(&layout.id, "--id-column", &can_be_id)?;
+        let mut inputs = Vec::new();
+        for (place, input) in layout.shape.inputs.iter().enumerate() {
+            let column =
+                required(&input.column, input.flag, &|found| input.value_type.fits(found))?;
+            inputs.push(InputColumn {
+                input: input.clone(),
+                column,
+                alias: format!("input_{place}"),
+            });
+        }
+        let dates = layout.created_at_name();
+        let dates_flag = "--created-at-column";
         let as_dates = |found: Column| {
             DateColumn::new(&found).ok_or_else(|| unusable(dates, &found, dates_flag))
         };
@@ -70,7 +94,7 @@ impl SourceTable {
             is_view: table.is_view,
             has_system_ids: id.is_system,
             id,
-            text: required(&layout.text, "--text-column", &[Family::Text])?,
+            inputs,
             created_at: optional(&layout.created_at, dates, dates_flag)?
                 .map(as_dates)
                 .transpose()?,
@@ -86,10 +110,29 @@ impl SourceTable {
 
     /// The columns in which a change can make a row pending.
     pub fn watched_columns(&self) -> impl Iterator<Item = &Column> {
-        [&self.id, &self.text].into_iter().chain(&self.label)
+        let inputs = self.inputs.iter().map(|input| &input.column);
+        std::iter::once(&self.id).chain(inputs).chain(&self.label)
     }
 
-    /// Whether a text can be cast to the type of its ids.
+    pub fn has_zoneless_dates(&self) -> bool {
+        self.created_at.as_ref().is_some_and(|dates| dates.form == DateForm::Zoneless)
+    }
+
+    /// The inputs that are strings with a copy in the output.
+    pub fn copied_strings(&self) -> impl Iterator<Item = &InputColumn> {
+        let is_copied_string = |column: &&InputColumn| {
+            column.input.value_type == ValueType::String && column.input.copy.is_some()
+        };
+        self.inputs.iter().filter(is_copied_string)
+    }
+
+    /// See `SourceRow::checksum`. `spell` gives the SQL for an input.
+    pub fn checksum(&self, spell: impl Fn(&InputColumn) -> String) -> String {
+        let part = |input: &InputColumn| format!(", md5({}), ','", input.head(&spell(input)));
+        format!("concat(''{})", self.copied_strings().map(part).collect::<String>())
+    }
+
+    /// Whether a string can be cast to the type of its ids.
     pub fn could_have(&self, id: &str) -> bool {
         let is_uuid = || {
             id.split('-').map(str::len).eq([8, 4, 4, 4, 12])
@@ -113,14 +156,15 @@ impl SourceTable {
         self.layout.filter.as_ref().map(|filter| format!("({filter}\n)"))
     }
 
-    /// A text as bytes where the server would refuse to send it if it is not UTF-8.
+    /// A string as bytes where the server would refuse to send it if it is not UTF-8.
     pub fn readable(&self, text: &str) -> String {
         if self.raw_bytes { format!("convert_to({text}, 'SQL_ASCII')") } else { text.into() }
     }
 
+    /// A query for those of the ids in `$1` that it has, as it spells them, whatever the filter says.
     pub fn existing_statement(&self) -> String {
-        let (id, table) = (self.keys.sent(&self.id.sql()), self.layout.source.quoted());
-        format!("select {id} from {table} where {}", self.is_among_given())
+        let id = self.keys.sent(&self.id.sql());
+        format!("select {id} from {} where {}", self.layout.source.quoted(), self.is_among_given())
     }
 
     pub fn dates_along(&self, axis: Axis) -> Option<&DateColumn> {

@@ -1,15 +1,123 @@
-//! Column values that must survive the trip from one table to another unchanged.
+//! The types of inputs and answers, and values that must survive the trip from one table to another unchanged.
 
 use std::borrow::Cow;
 use std::error::Error;
 
 use bytes::{BufMut, BytesMut};
+use tokio_postgres::Row;
 use tokio_postgres::types::{FromSql, IsNull, ToSql, Type, to_sql_checked};
+
+use super::catalog::{Column, Family};
 
 type Decoded<T> = Result<T, Box<dyn Error + Sync + Send>>;
 
 /// Microseconds between 1970 and 2000, where the wire protocol starts counting.
 const EPOCH_OFFSET: i64 = 946_684_800_000_000;
+
+/// What an input is read as, and an answer written as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ValueType {
+    String,
+    Real,
+}
+
+#[derive(Clone, PartialEq, serde::Serialize)]
+#[serde(untagged)]
+pub enum Value {
+    String(String),
+    Real(f32),
+}
+
+/// A row's inputs or its answer, in the order of the job's `Shape`. Nothing stands for NULL.
+pub type Values = Vec<Option<Value>>;
+
+impl ValueType {
+    pub(super) fn sql(self) -> &'static str {
+        match self {
+            ValueType::String => "text",
+            ValueType::Real => "real",
+        }
+    }
+
+    pub(super) fn wire(self) -> Type {
+        match self {
+            ValueType::String => Type::TEXT,
+            ValueType::Real => Type::FLOAT4,
+        }
+    }
+
+    /// Whether a source's column can be read as this.
+    pub(super) fn fits(self, column: &Column) -> bool {
+        match self {
+            ValueType::String => column.family() == Family::Text,
+            ValueType::Real => {
+                column.family() == Family::Integer
+                    || ["real", "double precision"].contains(&&column.sql_type[..])
+            }
+        }
+    }
+
+    pub(super) fn read(
+        self,
+        row: &Row,
+        place: usize,
+    ) -> Result<Option<Value>, tokio_postgres::Error> {
+        Ok(match self {
+            ValueType::String => {
+                let string: Option<RawText> = row.try_get(place)?;
+                string.map(|string| Value::String(string.decode().into()))
+            }
+            ValueType::Real => row.try_get::<_, Option<f32>>(place)?.map(Value::Real),
+        })
+    }
+}
+
+impl Value {
+    pub fn as_str(&self) -> Option<&str> {
+        match self {
+            Value::String(string) => Some(string),
+            Value::Real(_) => None,
+        }
+    }
+
+    pub fn as_real(&self) -> Option<f32> {
+        match self {
+            Value::Real(number) => Some(*number),
+            Value::String(_) => None,
+        }
+    }
+
+    /// In bytes.
+    pub fn size(&self) -> usize {
+        self.as_str().map_or(size_of::<f32>(), str::len)
+    }
+}
+
+/// Without the name of the variant, because the fingerprints of failed rows are stored.
+impl std::fmt::Debug for Value {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Value::String(string) => string.fmt(f),
+            Value::Real(number) => number.fmt(f),
+        }
+    }
+}
+
+impl ToSql for Value {
+    fn to_sql(&self, wire: &Type, out: &mut BytesMut) -> Decoded<IsNull> {
+        match self {
+            Value::String(string) => string.to_sql_checked(wire, out),
+            Value::Real(number) => number.to_sql_checked(wire, out),
+        }
+    }
+
+    /// Only a value can tell, which it does when it is written.
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    to_sql_checked!();
+}
 
 /// A timestamp as the wire has it, so that one without a zone, or `infinity`, stays what it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,8 +152,8 @@ impl serde::Serialize for Instant {
     }
 }
 
-fn is_timestamp(kind: &Type) -> bool {
-    matches!(*kind, Type::TIMESTAMP | Type::TIMESTAMPTZ)
+fn is_timestamp(wire: &Type) -> bool {
+    matches!(*wire, Type::TIMESTAMP | Type::TIMESTAMPTZ)
 }
 
 impl FromSql<'_> for Instant {
@@ -53,8 +161,8 @@ impl FromSql<'_> for Instant {
         Ok(Instant(i64::from_be_bytes(raw.try_into()?)))
     }
 
-    fn accepts(kind: &Type) -> bool {
-        is_timestamp(kind)
+    fn accepts(wire: &Type) -> bool {
+        is_timestamp(wire)
     }
 }
 
@@ -64,8 +172,8 @@ impl ToSql for Instant {
         Ok(IsNull::No)
     }
 
-    fn accepts(kind: &Type) -> bool {
-        is_timestamp(kind)
+    fn accepts(wire: &Type) -> bool {
+        is_timestamp(wire)
     }
 
     to_sql_checked!();
@@ -87,7 +195,7 @@ impl<'a> FromSql<'a> for RawText<'a> {
         Ok(RawText(raw))
     }
 
-    fn accepts(kind: &Type) -> bool {
-        matches!(*kind, Type::TEXT | Type::VARCHAR | Type::BYTEA)
+    fn accepts(wire: &Type) -> bool {
+        matches!(*wire, Type::TEXT | Type::VARCHAR | Type::BYTEA)
     }
 }

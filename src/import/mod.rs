@@ -17,7 +17,7 @@ use sha2::{Digest, Sha256};
 
 pub use dates::DateOrder;
 
-use crate::db::ingest::Tweet;
+use crate::db::{NewRow, Value};
 use dates::Reading;
 use fields::Fields;
 use input::{Charset, Input, Undecodable};
@@ -59,7 +59,8 @@ pub struct Options {
 }
 
 pub enum Item {
-    Tweet(Tweet),
+    /// Its one input is the text.
+    Row(NewRow),
     /// A message of the stream that is no post, such as a delete notice.
     Notice,
     /// The cause and the cure.
@@ -194,7 +195,7 @@ impl Sink<'_> {
             }
         };
         let item = created_at.and_then(|created_at| self.tweet(fields, created_at));
-        (self.take)(line, item.map_or_else(Item::Bad, Item::Tweet))
+        (self.take)(line, item.map_or_else(Item::Bad, Item::Row))
     }
 
     fn refuse_waiting(&self) -> Result<()> {
@@ -212,7 +213,7 @@ impl Sink<'_> {
         &mut self,
         fields: Fields,
         created_at: Option<jiff::Timestamp>,
-    ) -> Result<Tweet, String> {
+    ) -> Result<NewRow, String> {
         let (id, label, text) =
             (fields::present(fields.id), fields::present(fields.label), fields.text);
         if id.iter().chain(&label).chain([&text]).any(|value| value.contains('\0')) {
@@ -234,7 +235,7 @@ impl Sink<'_> {
                 crate::wording::cut(odd, 40)
             );
         }
-        Ok(Tweet { id, created_at, text, label })
+        Ok(NewRow { id, created_at, inputs: vec![Some(Value::String(text))], label })
     }
 
     /// Rounding can give different tweets one id, and all but the first would be skipped.

@@ -59,8 +59,8 @@ impl FailedRows {
 
     /// Changes when the row is edited, which earns it a new try at once.
     pub fn fingerprint(&self, row: &SourceRow) -> String {
-        let own_label = row.label.as_ref().filter(|_| !self.job.layout.fills_labels);
-        failures::hash(&format!("{:?}", (&row.text, own_label, row.created_at)))
+        let own_label = row.label.as_ref().filter(|_| !self.job.layout.shape.fills_labels);
+        failures::fingerprint(&row.inputs, own_label, row.created_at)
     }
 
     pub async fn add(&self, id: &str, fingerprint: &str, error: &Error) -> Result<()> {

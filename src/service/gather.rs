@@ -10,6 +10,7 @@ use crate::Kind;
 use crate::compute::compute;
 use crate::config::{Job, Teacher};
 use crate::db::{Axis, Db, Selection, Share, Source, SourceRow, Wanted};
+use crate::kinds::text::columns::text_of;
 use crate::model::Policy;
 use crate::model::train::{Sample, Survey};
 use crate::wording::count;
@@ -111,7 +112,7 @@ impl<'a> Gathering<'a> {
 
     async fn fit_priors(&self, policy: Policy) -> Result<Option<Vec<f32>>> {
         let keep = |survey: &mut Survey, rows: Vec<SourceRow>| {
-            for text in rows.iter().filter_map(|row| row.text.as_deref()) {
+            for text in rows.iter().filter_map(|row| text_of(&row.inputs)) {
                 survey.add(text);
             }
             Ok(())

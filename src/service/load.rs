@@ -9,8 +9,7 @@ use anyhow::{Context, Result};
 use serde::Serialize;
 
 use super::blame::{Experiment, Pass, run_around_bad_rows};
-use crate::db::ingest::Tweet;
-use crate::db::{self, Source};
+use crate::db::{self, NewRow, Source, size_of_row};
 use crate::import::{self, Item, Options};
 
 const BATCH_ROWS: usize = 4000;
@@ -47,8 +46,7 @@ pub fn batches(
     std::thread::spawn(move || {
         let (mut batch, mut bytes) = (Batch::new(), 0);
         let outcome = import::read(stream, &options, &mut |line, item| {
-            bytes +=
-                if let Item::Tweet(tweet) = &item { tweet.text.len() + tweet.id.len() } else { 0 };
+            bytes += if let Item::Row(row) = &item { size_of_row(&row.id, &row.inputs) } else { 0 };
             // A refusal is passed on at once, however long the rest of its record takes to skip.
             let is_bad = matches!(item, Item::Bad(_));
             batch.push((line, item));
@@ -72,9 +70,9 @@ pub struct Loader<'a> {
     pub source: &'a Source,
     pub report: Report,
     pub records_read: Arc<AtomicU64>,
-    /// So many of the last tweets are kept in `held_back` and not inserted.
+    /// So many of the last rows are kept in `held_back` and not inserted.
     pub hold_back: usize,
-    pub held_back: Vec<(u64, Tweet)>,
+    pub held_back: Vec<(u64, NewRow)>,
 }
 
 impl<'a> Loader<'a> {
@@ -97,38 +95,38 @@ impl<'a> Loader<'a> {
         let mut batches =
             batches(stream, Options { uuid_ids: self.source.has_uuid_ids(), ..options.clone() });
         while let Some(batch) = batches.recv().await {
-            let mut tweets = Vec::new();
+            let mut rows = Vec::new();
             for (line, item) in
                 batch.with_context(|| format!("cannot import {}", import::input::name(file)))?
             {
                 self.records_read.fetch_add(1, Ordering::Relaxed);
                 match item {
-                    Item::Tweet(tweet) => tweets.push((line, tweet)),
+                    Item::Row(row) => rows.push((line, row)),
                     Item::Notice => self.report.skipped += 1,
                     Item::Bad(problem) => self.report.note_bad(file, line, &problem),
                 }
             }
-            self.accept(file, tweets).await?;
+            self.accept(file, rows).await?;
         }
         Ok(self.source.catch_up().await?)
     }
 
-    pub async fn accept(&mut self, file: &Path, tweets: Vec<(u64, Tweet)>) -> Result<()> {
-        if tweets.is_empty() {
+    pub async fn accept(&mut self, file: &Path, rows: Vec<(u64, NewRow)>) -> Result<()> {
+        if rows.is_empty() {
             return Ok(());
         }
         let mut all = std::mem::take(&mut self.held_back);
-        all.extend(tweets);
+        all.extend(rows);
         self.held_back = all.split_off(all.len() - self.hold_back.min(all.len() / 3));
         self.insert(file, &all).await
     }
 
-    pub async fn insert(&mut self, file: &Path, tweets: &[(u64, Tweet)]) -> Result<()> {
+    pub async fn insert(&mut self, file: &Path, rows: &[(u64, NewRow)]) -> Result<()> {
         let (imported, bad) = (self.report.imported, self.report.bad);
         let mut inserting = Inserting { source: self.source, file, report: &mut self.report };
-        run_around_bad_rows(&mut inserting, tweets).await?;
+        run_around_bad_rows(&mut inserting, rows).await?;
         let accounted_for = (self.report.imported - imported) + (self.report.bad - bad);
-        self.report.already_there += (tweets.len() as u64).saturating_sub(accounted_for);
+        self.report.already_there += (rows.len() as u64).saturating_sub(accounted_for);
         Ok(())
     }
 }
@@ -141,14 +139,14 @@ struct Inserting<'a> {
 
 impl Experiment for Inserting<'_> {
     /// With its line.
-    type Row = (u64, Tweet);
+    type Row = (u64, NewRow);
 
-    async fn run(&mut self, rows: &[(u64, Tweet)]) -> db::Result<Pass> {
-        let tweets: Vec<&Tweet> = rows.iter().map(|(_, tweet)| tweet).collect();
-        self.source.ingest(&tweets, &mut self.report.imported).await.map(|()| Pass::Proven)
+    async fn run(&mut self, rows: &[(u64, NewRow)]) -> db::Result<Pass> {
+        let rows: Vec<&NewRow> = rows.iter().map(|(_, row)| row).collect();
+        self.source.ingest(rows, &mut self.report.imported).await.map(|()| Pass::Proven)
     }
 
-    async fn blame(&mut self, (line, _): &(u64, Tweet), error: db::Error) -> db::Result<()> {
+    async fn blame(&mut self, (line, _): &(u64, NewRow), error: db::Error) -> db::Result<()> {
         // Nothing retries a bad record, so one that may yet go in must not be called that.
         if error.is_passing() {
             return Err(error);

@@ -8,8 +8,7 @@ use serde::Serialize;
 
 use super::predictor::Predictor;
 use crate::config::Job;
-use crate::db::reports::Predicted;
-use crate::db::{Answer, Tables};
+use crate::db::{Answer, OutputRow, Tables};
 
 const LATEST_ROWS: usize = 12;
 const HISTORY_SECONDS: i64 = 600;
@@ -53,7 +52,7 @@ pub struct State {
     pub sweeps: u64,
     pub history: VecDeque<Second>,
     /// Newest first.
-    pub latest: VecDeque<Predicted>,
+    pub latest: VecDeque<OutputRow>,
     pub predictor: Option<Arc<Predictor>>,
     pub tables: Option<Arc<Tables>>,
     pub job: Option<Arc<Job>>,
@@ -139,17 +138,8 @@ impl Monitor {
             _ => state.history.push_back(Second { at, rows, lag }),
         }
         state.history.retain(|second| second.at > at - HISTORY_SECONDS);
-        for Answer { row, prediction, confidence } in
-            &answers[answers.len().saturating_sub(LATEST_ROWS)..]
-        {
-            state.latest.push_front(Predicted {
-                id: row.id.clone(),
-                created_at: row.created_at,
-                text: row.text.iter().flat_map(|text| text.chars()).take(280).collect(),
-                prediction: prediction.clone(),
-                label: row.label.clone(),
-                confidence: Some(*confidence),
-            });
+        for answer in &answers[answers.len().saturating_sub(LATEST_ROWS)..] {
+            state.latest.push_front(answer.to_output_row());
         }
         state.latest.truncate(LATEST_ROWS);
     }

@@ -20,7 +20,9 @@ use super::writer::Writer;
 use crate::compute::compute;
 use crate::config::{Job, OnDelete};
 use crate::db::registry::NO_VERSION;
-use crate::db::{Axis, Page, Selection, Share, SourceRow, Span, Tables, Wanted, progress, trigger};
+use crate::db::{
+    Axis, Page, Selection, Share, SourceRow, Span, Stored, Tables, Wanted, progress, trigger,
+};
 
 const MAX_PAGES_OF_ONE_DATE: usize = 3;
 
@@ -271,15 +273,17 @@ impl Pipeline {
     /// Without the rows whose label is only spelled differently, or is one that we filled in.
     async fn needing_work(&self, mut rows: Vec<SourceRow>) -> Result<Vec<SourceRow>> {
         self.predictor.spell_labels(&mut rows);
-        if self.job.layout.fills_labels && !rows.is_empty() {
-            rows.retain(|row| row.label.is_some() || !matches!(row.relabel_from, Some(Some(_))));
+        if self.job.layout.shape.fills_labels && !rows.is_empty() {
+            rows.retain(|row| {
+                row.label.is_some() || !matches!(row.stored, Stored::Current { label: Some(_) })
+            });
             rows = compute(move || {
-                teacher::fill_labels(rows.iter_mut().filter(|row| row.relabel_from.is_some()));
+                teacher::fill_labels(rows.iter_mut().filter(|row| row.stored.is_current()));
                 rows
             })
             .await?;
         }
-        rows.retain(|row| row.relabel_from.as_ref().is_none_or(|stored| *stored != row.label));
+        rows.retain(|row| !matches!(&row.stored, Stored::Current { label } if *label == row.label));
         Ok(rows)
     }
 
@@ -291,7 +295,7 @@ impl Pipeline {
         self.mark_unpublished();
         let counts_labels = self.redo == Redo::Nothing && self.tables.source.has_labels();
         let labelled = rows.iter().filter(|row| row.label.is_some() && counts_labels).count();
-        let relabelled = rows.extract_if(.., |row| row.relabel_from.is_some()).collect();
+        let relabelled = rows.extract_if(.., |row| row.stored.is_current()).collect();
         rows.extend(self.writer().relabel(relabelled).await);
         let predictor = self.predictor.clone();
         let mut answers =

@@ -9,6 +9,7 @@ use crate::compute::compute;
 use crate::config::{Invalid, Job};
 use crate::db::registry::{self, BUNDLED};
 use crate::db::{Answer, Db, SourceRow};
+use crate::kinds::text::columns::text_of;
 use crate::model::train::normalise_label;
 use crate::model::{BUNDLED_BYTES, Classifier, Model};
 use crate::{Kind, Prediction};
@@ -85,16 +86,15 @@ impl Predictor {
     }
 
     pub fn answer(&self, mut rows: Vec<SourceRow>) -> Result<Vec<Answer>> {
-        if self.job.layout.fills_labels {
+        if self.job.layout.shape.fills_labels {
             teacher::fill_labels(rows.iter_mut());
         }
         let mut predictions = Vec::with_capacity(rows.len());
-        let texts = rows.iter().map(|row| row.text.as_deref().unwrap_or(""));
+        let texts = rows.iter().map(|row| text_of(&row.inputs).unwrap_or(""));
         self.classifier()?.classify_all(texts, |prediction| predictions.push(prediction));
         let answer = |(row, prediction): (SourceRow, Prediction)| Answer {
             row,
-            prediction: prediction.label.into(),
-            confidence: prediction.confidence,
+            values: crate::kinds::text::columns::answer(prediction),
         };
         Ok(rows.into_iter().zip(predictions).map(answer).collect())
     }

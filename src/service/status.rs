@@ -7,9 +7,10 @@ use serde::Serialize;
 
 use crate::config::{Job, OnDelete};
 use crate::db::registry::{self, Version};
-use crate::db::reports::{Backlog, Predicted, SAMPLE_ROWS};
+use crate::db::reports::{Backlog, SAMPLE_ROWS};
 use crate::db::workers::{self, Worker};
-use crate::db::{Tables, failures, trigger};
+use crate::db::{OutputRow, Tables, failures, trigger};
+use crate::kinds::text::columns::Predicted;
 use crate::model::BUNDLED_EDITION;
 use crate::model::evaluation::{Evaluation, Tally};
 use crate::wording::count;
@@ -34,7 +35,7 @@ pub struct Status {
     pub shares: BTreeMap<String, f64>,
     /// The predictions with the highest ids.
     #[serde(skip)]
-    pub sample: Vec<Predicted>,
+    pub sample: Vec<OutputRow>,
 }
 
 pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Result<Status> {
@@ -43,8 +44,8 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
     let (backlog, failures) = (tables.backlog().await?, failures::summary(db, job).await?);
     let sample = tables.sample(SAMPLE_ROWS).await?;
     let (mut tally, mut shares) = (Tally::default(), BTreeMap::new());
-    for Predicted { label, prediction, confidence, .. } in &sample {
-        *shares.entry(prediction.clone()).or_default() += 1.0 / sample.len() as f64;
+    for Predicted { label, prediction, confidence, .. } in sample.iter().map(Predicted::from) {
+        *shares.entry(prediction.into()).or_default() += 1.0 / sample.len() as f64;
         label.iter().for_each(|label| tally.add(label, prediction, confidence.map(f64::from), 1));
     }
 

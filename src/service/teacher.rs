@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use crate::config::Teacher;
 use crate::db::SourceRow;
+use crate::kinds::text::columns::text_of;
 use crate::model::train::{Example, Options, normalise_label};
 use crate::model::{Classifier, Model, Policy, UNDETERMINED, languages};
 use crate::text::{Cleaner, Kind};
@@ -20,7 +21,7 @@ pub fn whatlang(cleaner: &mut Cleaner, text: &str) -> Option<(String, bool)> {
 pub fn fill_labels<'a>(rows: impl Iterator<Item = &'a mut SourceRow>) {
     let mut cleaner = Example::cleaner(Kind::Language, &[]);
     for row in rows {
-        if let (None, Some(text)) = (&row.label, &row.text) {
+        if let (None, Some(text)) = (&row.label, text_of(&row.inputs)) {
             row.label = whatlang(&mut cleaner, text).map(|(label, _)| label);
         }
     }
@@ -40,7 +41,7 @@ pub fn examples(
         let mut classifier =
             bundled.map(|model| Classifier::with_policy(model, policy)).transpose()?;
         let labelled = |row: &SourceRow| {
-            let text = row.text.as_deref()?;
+            let text = text_of(&row.inputs)?;
             let label = match (&mut classifier, teacher) {
                 (Some(classifier), _) => Some(classifier.classify(text))
                     .filter(|a| a.confidence >= CONFIDENT)?

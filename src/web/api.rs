@@ -11,7 +11,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::App;
-use crate::db::reports::Predicted;
+use crate::db::OutputRow;
+use crate::kinds::text::columns::Predicted;
 use crate::service::monitor::Monitor;
 use crate::service::status::{self, Status};
 
@@ -72,10 +73,10 @@ pub async fn state(
     let (jobs, mix): (Vec<String>, _) =
         (app.overview.jobs().into_iter().map(|job| job.0).collect(), mix(sample));
     let state = monitor.state();
-    let latest: Vec<&Predicted> = if state.latest.is_empty() {
-        sample.iter().take(12).collect()
+    let latest: Vec<Predicted> = if state.latest.is_empty() {
+        sample.iter().take(12).map(Predicted::from).collect()
     } else {
-        state.latest.iter().collect()
+        state.latest.iter().map(Predicted::from).collect()
     };
     Ok(Json(json!({
         "jobs": jobs,
@@ -95,15 +96,16 @@ pub async fn state(
 }
 
 /// Predictions per stretch of time, over all but the oldest and newest stray dates of the sample.
-fn mix(sample: &[Predicted]) -> Value {
+fn mix(sample: &[OutputRow]) -> Value {
+    let sample: Vec<Predicted> = sample.iter().map(Predicted::from).collect();
     let mut dated: Vec<(i64, &str)> = sample
         .iter()
-        .filter_map(|row| Some((row.created_at?.timestamp()?.as_second(), &row.prediction[..])))
+        .filter_map(|row| Some((row.created_at?.timestamp()?.as_second(), row.prediction)))
         .collect();
     dated.sort_unstable();
     // Without dates, everything is one column.
     if dated.is_empty() {
-        dated.extend(sample.iter().map(|row| (0, &row.prediction[..])));
+        dated.extend(sample.iter().map(|row| (0, row.prediction)));
     }
     let dated = &dated[dated.len() / 200..dated.len() - dated.len() / 200];
     let (start, end) = (dated.first().map_or(0, |row| row.0), dated.last().map_or(0, |row| row.0));

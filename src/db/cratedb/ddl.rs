@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use super::CrateDb;
 use crate::db::Result;
 use crate::db::client::Client;
-use crate::db::dialect::Ddl;
+use crate::db::dialect::{Ddl, TableSyntax};
 
 /// For an error that does not look as if it would pass.
 const ATTEMPTS: u32 = 4;
@@ -16,6 +16,15 @@ const ATTEMPTS: u32 = 4;
 impl Ddl for CrateDb {
     fn first_migration(&self) -> &'static str {
         include_str!("../../../schema/cratedb/001_tables.sql")
+    }
+
+    fn table_syntax(&self) -> TableSyntax {
+        TableSyntax {
+            long_string: "text index off storage with (columnstore = false)",
+            string_id: "text",
+            options: " with (number_of_replicas = '0-1')",
+            needs_indexes: false,
+        }
     }
 
     async fn apply(&self, client: &Client, statements: &[String]) -> Result<()> {

@@ -1,18 +1,21 @@
 //! CrateDB, which has no transactions, no triggers and no cheap joins, and shows a new row to
 //! searches only once its table is refreshed.
 
-pub(super) mod blob_table;
-pub(super) mod catalog;
+mod blob_table;
+mod catalog;
 mod ddl;
-pub(super) mod models;
+#[cfg(test)]
+mod grammar;
+mod models;
+mod rows;
 mod syntax;
-pub(super) mod visibility;
+mod visibility;
 
 use async_trait::async_trait;
 
 use super::client::Client;
 use super::dialect::Catalog;
-use super::{Dialect, Product, Result, TableName};
+use super::{Dialect, Result, TableName};
 
 const DEFAULT_SCHEMA: &str = "doc";
 
@@ -22,10 +25,6 @@ pub struct CrateDb;
 impl Dialect for CrateDb {
     fn name(&self) -> &'static str {
         "CrateDB"
-    }
-
-    fn product(&self) -> Product {
-        Product::CrateDb
     }
 
     async fn set_up(&self, mut client: Client, sources: &[&TableName]) -> Result<Client> {

@@ -5,7 +5,7 @@ use async_trait::async_trait;
 use super::Postgres;
 use crate::db::Result;
 use crate::db::client::Client;
-use crate::db::dialect::Ddl;
+use crate::db::dialect::{Ddl, TableSyntax};
 use crate::db::names::literal;
 
 /// Makes workers that start together take turns. The number spells `predictd`.
@@ -22,6 +22,15 @@ const SHARED_SEARCH_PATH: &str = "
 impl Ddl for Postgres {
     fn first_migration(&self) -> &'static str {
         include_str!("../../../schema/postgres/001_tables.sql")
+    }
+
+    fn table_syntax(&self) -> TableSyntax {
+        TableSyntax {
+            long_string: "text",
+            string_id: "text collate \"C\"",
+            options: "",
+            needs_indexes: true,
+        }
     }
 
     async fn apply(&self, client: &Client, statements: &[String]) -> Result<()> {

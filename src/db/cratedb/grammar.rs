@@ -1,0 +1,110 @@
+//! Writes every statement that CrateDB is sent to a file, for `scripts/check_cratedb_sql.py` to
+//! parse with CrateDB's own grammar where there is no server.
+
+use super::{CrateDb, blob_table, catalog, models, rows, visibility};
+use crate::config::Settings;
+use crate::db::feed::Feed;
+use crate::db::paging::CountFrom;
+use crate::db::*;
+
+fn fixed_statements() -> Vec<String> {
+    let lists = [
+        blob_table::STATEMENTS,
+        catalog::STATEMENTS,
+        client::STATEMENTS,
+        database::STATEMENTS,
+        failures::STATEMENTS,
+        models::STATEMENTS,
+        progress::STATEMENTS,
+        registry::STATEMENTS,
+        schema::STATEMENTS,
+        trainings::STATEMENTS,
+        visibility::STATEMENTS,
+        workers::STATEMENTS,
+    ];
+    lists.concat().into_iter().map(String::from).collect()
+}
+
+fn reading_statements(tables: &Tables) -> Vec<String> {
+    let source = &tables.source;
+    let mut all = vec![
+        source.table.existing_statement(),
+        rows::waypoints_statement(&source.table),
+        tables.answers_statement(),
+        tables.backlog_statement(),
+        tables.sample_statement(1),
+        tables.shared_ids_statement(),
+        tables.draw_statement("tweets", "id", "true", "desc"),
+        tables.ids_statement(None, 1),
+        tables.ids_statement(Some(&"1".into()), 1),
+    ];
+    let mut wanted = Wanted::new(Share::of(1, 3), 1, None);
+    wanted.after_id = Some("1".into());
+    for axis in [Axis::Id, Axis::CreatedAt] {
+        let span = Span { axis, after: Some("1".into()), until: Some("2".into()) };
+        all.extend(
+            [CountFrom::Start, CountFrom::End].map(|from| source.value_statement(&span, 1, from)),
+        );
+        for selection in
+            [Selection::Span(span), Selection::Ids(Vec::new()), Selection::Chosen(Vec::new())]
+        {
+            let query = source.page_query(&selection, &wanted);
+            all.push(source.ids_statement(&selection, &wanted).0);
+            all.push(rows::rows_statement(&query));
+            all.push(rows::lookup_statement(&query, &tables.output));
+        }
+    }
+    all
+}
+
+fn writing_statements(tables: &Tables) -> Vec<String> {
+    let inputs = vec![None; tables.layout().shape.inputs.len()];
+    let new = NewRow { id: "1".into(), created_at: None, inputs: inputs.clone(), label: None };
+    let row = SourceRow {
+        id: "1".into(),
+        created_at: None,
+        inputs,
+        label: None,
+        stored: Stored::Nothing,
+        checksum: None,
+    };
+    let answers = [Answer { row, values: Vec::new() }];
+    let mut all = vec![tables.delete_statement(), tables.relabel_statement()];
+    // Arrays, and a single row.
+    for count in [0, 1] {
+        let insert = tables.insert(&answers[..count], 1, LockWait::Brief);
+        all.push(format!("{} {}", insert.sql, tables.conflict_clause()));
+        all.push(tables.source.ingest_statement(&mut Feed::new(&[&new][..count])));
+    }
+    all
+}
+
+#[tokio::test]
+async fn collect_cratedb_statements() {
+    let mut layout = Settings::load(&Default::default()).unwrap().jobs[0].layout.clone();
+    layout.filter = Some("retweeted = false".into());
+    let db = Db::offline(&CrateDb).unwrap();
+    let tables = Tables::planned(&db, &layout).await.unwrap();
+
+    let mut all = fixed_statements();
+    all.extend(schema::migration_statements(&db, 0));
+    all.extend(job_tables::source_statements(&db, &layout));
+    all.extend(tables.creation_statements());
+    all.push(visibility::refresh_statement("tweets"));
+    all.push(failures::due_statement(&db, Share::of(0, 2)));
+    all.extend(tables.adapt(include_str!("../../../schema/common/evaluate.sql")));
+    all.extend(tables.adapt(include_str!("../../../schema/common/pairs.sql")));
+    all.extend(reading_statements(&tables));
+    all.extend(writing_statements(&tables));
+
+    let forbidden = ["lateral", "collate", "exists (", "bytea", "for update"];
+    for statement in &all {
+        assert!(
+            !forbidden.iter().any(|word| statement.contains(word)),
+            "CrateDB lacks or is slow at: {statement}"
+        );
+    }
+    if let Some(file) = std::env::var_os("PREDICTD_TEST_CRATEDB_STATEMENTS") {
+        std::fs::write(file, serde_json::to_string(&all).unwrap()).unwrap();
+    }
+}

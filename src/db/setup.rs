@@ -1,0 +1,70 @@
+//! Creates what a job needs and lacks, or writes down the statements that would.
+
+use super::catalog::{Column, Table};
+use super::{Db, Layout, Result, Source, Tables, job_tables, schema, trigger};
+
+impl Tables {
+    /// Creates whatever is missing of our tables and the output.
+    pub async fn prepare(db: &Db, layout: &Layout) -> Result<Tables> {
+        let source = Source::open(db, layout).await?;
+        schema::migrate(db).await?;
+        if db.describe(&layout.output).await?.is_none() {
+            let statement = job_tables::output_statement(db, &source.table);
+            schema::apply_in_our_schema(db, &[statement]).await?;
+            // Predictions matter more than views.
+            if let Err(error) = Tables::open(db, layout).await?.create_views().await {
+                tracing::warn!("the SQL views were not created: {error}");
+            }
+        }
+        if let Err(error) = trigger::open_queue_to_owner(&source).await {
+            tracing::debug!("the source's owner was not granted the queue: {error}");
+        }
+        Tables::with_source(source).await
+    }
+
+    /// The tables as they are, with what does not exist yet as predictd would create it.
+    pub async fn planned(db: &Db, layout: &Layout) -> Result<Tables> {
+        let source = db.describe(&layout.source).await?.unwrap_or_else(|| usual_source(layout));
+        let source = Source::described(db, layout, &source)?;
+        let output = db.describe(&layout.output).await?.unwrap_or_else(|| usual_output(&source));
+        Tables::described(source, &output)
+    }
+
+    pub async fn create_views(&self) -> Result<()> {
+        schema::apply_in_our_schema(self.db(), &self.view_statements()).await
+    }
+
+    /// Those for the output and its views.
+    pub fn creation_statements(&self) -> Vec<String> {
+        let mut statements = vec![job_tables::output_statement(self.db(), &self.source.table)];
+        statements.extend(self.view_statements());
+        statements
+    }
+
+    fn view_statements(&self) -> Vec<String> {
+        let mut statements = self.adapt(self.layout().shape.views);
+        let backlog = format!("{}backlog", self.view_prefix());
+        statements.extend(self.db().dialect.backlog_view(&backlog, &self.backlog_statement()));
+        statements
+    }
+}
+
+fn usual_source(layout: &Layout) -> Table {
+    let mut columns = vec![Column { unique: true, ..Column::new(&layout.id, "text") }];
+    let inputs = layout.shape.inputs.iter();
+    columns.extend(inputs.map(|input| Column::new(&input.column, input.value_type.sql())));
+    columns.push(Column::new(layout.label_name(), "text"));
+    columns.push(Column::new(layout.created_at_name(), "timestamp with time zone"));
+    Table::with(columns)
+}
+
+fn usual_output(source: &Source) -> Table {
+    let id =
+        Column { name: "id".into(), path: String::new(), unique: true, ..source.table.id.clone() };
+    let others =
+        source.table.layout.shape.fields().into_iter().filter(|field| field.name != id.name);
+    let mut columns: Vec<Column> =
+        others.map(|field| Column::new(field.name, field.sql_type)).collect();
+    columns.push(id);
+    Table::with(columns)
+}

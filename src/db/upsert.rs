@@ -1,0 +1,128 @@
+//! The statement that writes answers, whatever columns and types the output has.
+
+use tokio_postgres::types::Type;
+
+use super::catalog::{Column, Family};
+use super::feed::Feed;
+use super::layout::Content;
+use super::output_table::Written;
+use super::{Answer, LockWait, Tables, ValueType};
+
+pub(super) struct Insert<'a> {
+    /// Without a conflict clause.
+    pub sql: String,
+    pub feed: Feed<'a, Answer>,
+}
+
+impl Tables {
+    pub(super) fn insert<'a>(
+        &self,
+        answers: &'a [Answer],
+        version: i32,
+        wait: LockWait,
+    ) -> Insert<'a> {
+        let dialect = self.db().dialect;
+        let mut feed = Feed::new(answers);
+        let copies_from_source = matches!(answers, [answer] if answer.goes_alone());
+        let mut names = Vec::new();
+        let mut values = Vec::new();
+        for written in &self.output.written {
+            names.push(written.field.name);
+            values.push(match written.field.content {
+                Content::Copy(place, ValueType::String) if copies_from_source => {
+                    self.source.table.inputs[place].column.sql()
+                }
+                _ => self.value(written, version, &mut feed),
+            });
+        }
+        let values = values.join(", ");
+        let lock_limit = dialect.limit_lock_wait(wait);
+        let rows = match feed.arrays() {
+            Some(arrays) => format!("select {values} from {arrays} where {lock_limit}"),
+            None if copies_from_source => format!(
+                "select {values} from {} where {} and {lock_limit} limit 1",
+                self.layout().source.quoted(),
+                self.is_row_as_read(&mut feed)
+            ),
+            None => dialect.one_row(&values, wait),
+        };
+        Insert {
+            sql: format!("insert into {} ({}) {rows}", self.output.name, names.join(", ")),
+            feed,
+        }
+    }
+
+    /// The SQL for one column's value.
+    fn value(
+        &self,
+        Written { field, column }: &Written,
+        version: i32,
+        feed: &mut Feed<Answer>,
+    ) -> String {
+        match field.content {
+            Content::Id => {
+                let id = feed.bind(Type::TEXT, |answer| &answer.row.id);
+                self.source.table.keys.received(&id, column.wide_type())
+            }
+            Content::CreatedAt => self.created_at(column, feed),
+            Content::Copy(place, value_type) => {
+                let copy = feed.bind(value_type.wire(), |answer| &answer.row.inputs[place]);
+                let needs_stand_in = value_type == ValueType::String && !column.nullable;
+                if needs_stand_in { format!("coalesce({copy}, '')") } else { copy }
+            }
+            Content::Answer(place, value_type) => feed.bind(value_type.wire(), |answer| {
+                answer.values.get(place).and_then(Option::as_ref)
+            }),
+            Content::Label => feed.bind(Type::TEXT, |answer| &answer.row.label),
+            Content::ModelVersion => version.to_string(),
+            Content::PredictedAt => self.moment_for(column, "now()"),
+        }
+    }
+
+    fn created_at(&self, column: &Column, feed: &mut Feed<Answer>) -> String {
+        let mut moment = if self.source.table.has_zoneless_dates() {
+            self.db().dialect.at_utc(&feed.bind(Type::TIMESTAMP, |answer| answer.row.created_at))
+        } else {
+            feed.bind(Type::TIMESTAMPTZ, |answer| answer.row.created_at)
+        };
+        if !column.nullable {
+            moment = format!("coalesce({moment}, now())");
+        }
+        self.moment_for(column, &moment)
+    }
+
+    /// A column without a zone holds UTC.
+    fn moment_for(&self, column: &Column, moment: &str) -> String {
+        match column.family() {
+            Family::Timestamp => self.db().dialect.at_utc(moment),
+            Family::Integer => self.db().dialect.milliseconds(moment),
+            _ => moment.into(),
+        }
+    }
+
+    /// A condition for the source's row, which fails if it has changed since the model read it.
+    fn is_row_as_read(&self, feed: &mut Feed<Answer>) -> String {
+        let source = &self.source.table;
+        let id = feed.bind(Type::TEXT, |answer| &answer.row.id);
+        format!(
+            "{} = {} and {} = {}",
+            source.id.sql(),
+            source.keys.received(&id, source.id.wide_type()),
+            source.checksum(|input| input.column.sql()),
+            feed.bind(Type::TEXT, |answer| &answer.row.checksum),
+        )
+    }
+
+    pub(super) fn conflict_clause(&self) -> String {
+        let is_updated = |written: &&Written| match written.field.content {
+            Content::Id => self.output.ignores_case_of_ids(),
+            // A label that did not come from the source is not ours to take away.
+            Content::Label => self.source.has_labels() || self.layout().shape.fills_labels,
+            _ => true,
+        };
+        let update = |written: &Written| format!("{0} = excluded.{0}", written.field.name);
+        let updates: Vec<String> =
+            self.output.written.iter().filter(is_updated).map(update).collect();
+        format!("on conflict (id) do update set {}", updates.join(", "))
+    }
+}

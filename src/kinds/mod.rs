@@ -1,0 +1,3 @@
+//! Kinds of job.
+
+pub mod text;

@@ -1,0 +1,4 @@
+//! The kinds `language` and `text`.
+
+pub mod columns;
+pub mod reports;
