@@ -13,6 +13,7 @@
 //! # Ok::<(), predictd::Error>(())
 //! ```
 
+mod checks;
 mod cli;
 mod compute;
 mod config;

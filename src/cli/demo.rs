@@ -107,7 +107,7 @@ impl Args {
         };
         say(training.run().await.map_or_else(
             |error| format!("{error:#}\ngoing on with the bundled model"),
-            |report| learn::describe(&report),
+            |report| learn::describe(&*job.kind, &report),
         ))?;
 
         say("\n== Running the daemon while tweets arrive")?;

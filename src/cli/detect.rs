@@ -9,6 +9,7 @@ use super::output;
 use crate::config::Invalid;
 use crate::import::input::{self, Input};
 use crate::import::lines::Lines;
+use crate::kinds::text::TextKind;
 use crate::model::{Classifier, Policy};
 use crate::text::MAX_TEXT_BYTES;
 use crate::wording::printable;
@@ -51,7 +52,10 @@ impl Args {
         let settings = global.start(&self.answers)?;
         let default_policy = Policy::default();
         // With several jobs and none chosen, no job's limits apply more than another's.
-        let policy = settings.only_job().map_or(&default_policy, |job| &job.policy);
+        let policy = match settings.only_job() {
+            Ok(job) => &job.kind_as::<TextKind>()?.policy,
+            Err(_) => &default_policy,
+        };
         if settings.jobs.len() > 1 && !flags::keys(&self.answers)?.is_empty() {
             settings.only_job()?;
         }

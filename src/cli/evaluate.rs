@@ -9,15 +9,14 @@ use super::output;
 use crate::config::{Invalid, Settings};
 use crate::db::Tables;
 use crate::import::{self, Item};
+use crate::kinds::Report;
 use crate::kinds::text::columns::text_of;
-use crate::kinds::text::reports;
-use crate::model::evaluation::{Evaluation, Tally};
+use crate::kinds::text::{TextKind, reports};
+use crate::model::evaluation::Tally;
 use crate::model::train::normalise_label;
 use crate::model::{Classifier, Model};
 use crate::service::load;
-use crate::wording::{count, percent, table};
-
-const LISTED_CONFUSIONS: usize = 15;
+use crate::wording::count;
 
 /// Score the stored predictions against their labels, or a model against a labelled file
 #[derive(clap::Args)]
@@ -55,16 +54,14 @@ impl Args {
             bail!(Invalid("--model and --stored score a file; add --file".into()));
         }
         let settings = global.start(&self.job)?;
-        let (tally, bad) = match &self.file {
-            Some(file) => self.tally_file(file, global, &settings).await?,
-            None => {
-                let layout = &settings.only_job()?.layout;
-                let tables = Tables::open(&settings.connect().await?, layout).await?;
-                (reports::tally(&tables).await?, 0)
-            }
+        let show = |report: Report| output::report(self.json, &report.json, || report.text);
+        let Some(file) = &self.file else {
+            let job = settings.only_job()?;
+            let tables = Tables::open(&settings.connect().await?, &job.layout).await?;
+            return show(job.kind.evaluate(&tables).await?);
         };
-        let evaluation = tally.finish();
-        output::report(self.json, &evaluation, || describe(&evaluation))?;
+        let (tally, bad) = self.tally_file(file, global, &settings).await?;
+        show(reports::evaluation(tally)?)?;
         ensure!(
             bad == 0,
             "left out {} that could not be read; mend the file",
@@ -81,7 +78,8 @@ impl Args {
     ) -> Result<(Tally, u64)> {
         let model =
             self.model.explain(Model::from_bytes(&self.model.bytes(global, settings).await?))?;
-        let classifier = Classifier::with_policy(&model, &settings.only_job()?.policy);
+        let classifier =
+            Classifier::with_policy(&model, &settings.only_job()?.kind_as::<TextKind>()?.policy);
         let mut classifier = classifier.map_err(|error| Invalid(format!("languages: {error}")))?;
         let (mut tally, mut report, mut labelled, mut unlabelled) =
             (Tally::default(), load::Report::default(), 0u64, 0u64);
@@ -114,42 +112,4 @@ impl Args {
         }
         Ok((tally, report.bad))
     }
-}
-
-fn describe(evaluation: &Evaluation) -> String {
-    let Evaluation {
-        rows,
-        correct,
-        accuracy,
-        accuracy_close_merged,
-        calibration_error,
-        classes,
-        confusions,
-    } = evaluation;
-    let mut text = format!("accuracy {} ({correct} of {rows})\n", percent(*accuracy));
-    if accuracy_close_merged > accuracy {
-        text += &format!(
-            "accuracy {} with bs/hr/sr as one language and nn/no as one\n",
-            percent(*accuracy_close_merged)
-        );
-    }
-    text.extend(calibration_error.map(|error| format!("calibration error {error:.3}\n")));
-    let classes = classes.iter().map(|class| {
-        [
-            class.label.clone(),
-            class.support.to_string(),
-            percent(class.precision),
-            percent(class.recall),
-            percent(class.f1),
-        ]
-    });
-    text += &format!("\n{}", table(["label", ">rows", ">precision", ">recall", ">F1"], classes));
-    if !confusions.is_empty() {
-        let listed = confusions
-            .iter()
-            .take(LISTED_CONFUSIONS)
-            .map(|pair| [pair.label.clone(), pair.prediction.clone(), pair.rows.to_string()]);
-        text += &format!("\n\n{}", table(["label", "taken for", ">rows"], listed));
-    }
-    text
 }

@@ -7,6 +7,7 @@ use super::flags::{FileFlags, Global, TableFlags};
 use super::output;
 use crate::db::Source;
 use crate::import::input;
+use crate::kinds::text::TextKind;
 use crate::service::load::{Loader, Report};
 use crate::wording::count;
 
@@ -32,9 +33,10 @@ impl Args {
     pub async fn run(self, global: &Global) -> Result<()> {
         let settings = global.start(&self.tables)?;
         let job = settings.only_job()?;
+        let kind = job.kind_as::<TextKind>()?.kind;
         check_exist(&self.files)?;
         let source = Source::prepare(&settings.connect().await?, &job.layout).await?;
-        let (mut loader, options) = (Loader::new(&source), self.reading.options(job.kind));
+        let (mut loader, options) = (Loader::new(&source), self.reading.options(kind));
         let (records, mut unread) = (loader.records_read.clone(), 0);
         for file in &self.files {
             let load = loader.load(file, input::open(file)?, &options);

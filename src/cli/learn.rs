@@ -7,11 +7,12 @@ use serde::Serialize;
 use super::flags::{Global, WriteFlags};
 use super::output;
 use super::{for_each_job, predict};
-use crate::config::Teacher;
 use crate::db::registry::BUNDLED;
+use crate::kinds::JobKind;
+use crate::kinds::text::Teacher;
 use crate::service::learn::{Report, Training};
 use crate::service::predict::Scope;
-use crate::wording::{count, percent, table};
+use crate::wording::count;
 
 /// Train a model from the table, store it, and activate it if it is no worse than the active one
 #[derive(clap::Args)]
@@ -85,7 +86,7 @@ impl Args {
                 training.run(),
             )
             .await?;
-            output::report(self.json, &report, || describe(&report))?;
+            output::report(self.json, &report, || describe(&*job.kind, &report))?;
             if self.predict {
                 predict::predict(&db, job, &settings, Scope::Pending, self.json).await
             } else {
@@ -96,48 +97,18 @@ impl Args {
     }
 }
 
-pub fn describe(report: &Report) -> String {
-    let Report {
-        job,
-        metric,
-        rows_read,
-        training_rows,
-        too_short,
-        doubtful,
-        labels,
-        folds,
-        held_out_rows,
-        version,
-        ..
-    } = report;
-    let source = match report.teacher {
-        None => "the label column",
-        Some(Teacher::Bundled) => "the bundled model as teacher",
-        Some(Teacher::Whatlang) => "whatlang as teacher",
-    };
-    let grid = report.grid.iter().map(|trial| {
-        let chosen = if trial.chosen { "chosen" } else { "" };
-        [
-            trial.ngrams.clone(),
-            trial.buckets.to_string(),
-            format!("{}{:?}", if trial.balanced { "balanced, " } else { "" }, trial.smoothing),
-            percent(trial.score),
-            chosen.into(),
-        ]
-    });
-    let grid =
-        table(["n-grams", ">buckets", ">smoothing", &format!(">{folds}-fold {metric}"), ""], grid);
-    let grid = if *training_rows == 0 { "only the prior was fitted".into() } else { grid };
+pub fn describe(kind: &dyn JobKind, report: &Report) -> String {
+    let Report { job, metric, rows_read, account, held_out_rows, version, .. } = report;
     let name = |version: i32| {
         if version == BUNDLED { "the bundled model".into() } else { format!("version {version}") }
     };
     let previous = report.previous.as_ref().and_then(|previous| {
-        Some(format!("; {} has {}", name(previous.version), percent(previous.score?)))
+        Some(format!("; {} has {}", name(previous.version), kind.show_score(previous.score?)))
     });
     let score = match report.score {
         Some(score) => format!(
             "held-out {metric} {} on {}{}",
-            percent(score),
+            kind.show_score(score),
             count(held_out_rows, "row"),
             previous.unwrap_or_default()
         ),
@@ -151,12 +122,8 @@ pub fn describe(report: &Report) -> String {
         ),
     };
     format!(
-        "{job}: read {}, with {} from {source}\n\
-         trained on {}; left out {too_short} short and {doubtful} doubtful ones\n\n\
-         {grid}\n\n{score}\nstored version {version} ({:.1} MB, {:.1} s) {verdict}",
+        "{job}: read {}, {account}\n\n{score}\nstored version {version} ({:.1} MB, {:.1} s) {verdict}",
         count(rows_read, "row"),
-        count(labels, "label"),
-        count(training_rows, "different text"),
         report.bytes as f64 / 1e6,
         report.seconds
     )

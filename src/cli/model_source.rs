@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::flags::Global;
 use super::model_file;
@@ -40,12 +40,10 @@ impl ModelSource {
             Vec::new()
         };
         let Some(active) = versions.iter().find(|version| version.active) else {
-            ensure!(
-                job.kind == crate::Kind::Language,
-                "the job {} has no model yet; run `predictd learn`",
-                job.name()
-            );
-            return Ok(BUNDLED_BYTES.into());
+            let bundled = job.kind.bundled_model().map(Cow::Borrowed);
+            return bundled.with_context(|| {
+                format!("the job {} has no model yet; run `predictd learn`", job.name())
+            });
         };
         Ok(registry::load(&db, job.name(), active, settings.http_port).await?.into())
     }

@@ -10,9 +10,11 @@ use crate::Model;
 use crate::config::Settings;
 use crate::db::registry::{self, BUNDLED, NewVersion, Version};
 use crate::db::{Db, schema};
+use crate::kinds::JobKind;
 use crate::model::BUNDLED_BYTES;
-use crate::service::predictor::{Predictor, check_kind};
-use crate::wording::{count, percent, table};
+use crate::service::models::check_kind;
+use crate::service::predictor::Predictor;
+use crate::wording::{count, table};
 
 /// List, activate, move and delete stored models
 #[derive(clap::Args)]
@@ -111,7 +113,9 @@ impl Args {
             Action::List if versions.is_empty() => output::report(self.json, &versions, || {
                 "no stored models; `predictd learn` makes one".into()
             }),
-            Action::List => output::report(self.json, &versions, || describe(&versions)),
+            Action::List => {
+                output::report(self.json, &versions, || describe(&*job.kind, &versions))
+            }
             Action::Activate { version } => {
                 schema::require(&db).await?;
                 Predictor::load(&db, job, version, port).await?;
@@ -120,7 +124,7 @@ impl Args {
             }
             Action::Rollback => {
                 schema::require(&db).await?;
-                if job.kind != crate::Kind::Language
+                if job.kind.bundled_model().is_none()
                     && versions.iter().filter(|known| known.activation.is_some()).count() == 1
                 {
                     bail!(
@@ -175,14 +179,14 @@ impl Args {
 
 async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
     let (job, bytes) = (settings.only_job()?, model_file::read(file)?);
-    let model = model_file::explain(file, Model::from_bytes(&bytes))?;
-    check_kind(job, &model)?;
+    let model = model_file::explain(file, job.kind.read_model(&bytes))?;
+    check_kind(job, &*model)?;
     schema::migrate(db).await?;
-    let parameters = json!({
-        "kind": job.kind,
-        "imported_from": file.file_name().map(|name| name.to_string_lossy()),
-        "bundled_edition": model.bundled_edition(),
-    });
+    let mut parameters = model.parameters();
+    parameters.insert("kind".into(), json!(job.kind.name()));
+    parameters
+        .insert("imported_from".into(), json!(file.file_name().map(|name| name.to_string_lossy())));
+    let parameters = parameters.into();
     Ok(registry::store(
         db,
         job.name(),
@@ -197,12 +201,12 @@ async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
     .await?)
 }
 
-pub fn describe(versions: &[Version]) -> String {
+pub fn describe(kind: &dyn JobKind, versions: &[Version]) -> String {
     let rows = versions.iter().map(|version| {
         let score = version
             .score
             .zip(version.metric.as_ref())
-            .map(|(score, metric)| format!("{} {metric}", percent(score)));
+            .map(|(score, metric)| format!("{} {metric}", kind.show_score(score)));
         [
             version.version.to_string(),
             if version.active { "active" } else { "" }.into(),

@@ -4,8 +4,9 @@ use super::flags::{Global, TableFlags};
 use super::output;
 use super::{for_each_job, models};
 use crate::db::{Tables, schema};
+use crate::kinds::JobKind;
 use crate::service::status::{self, Status};
-use crate::wording::{count, percent, printable, table};
+use crate::wording::{count, printable, table};
 
 /// Show models, workers, backlog and failures; exits 1 if something needs attention
 #[derive(clap::Args)]
@@ -33,7 +34,7 @@ impl Args {
             for warning in &status.warnings {
                 tracing::warn!("{warning}");
             }
-            output::report(self.json, &status, || describe(&status))?;
+            output::report(self.json, &status, || describe(&*job.kind, &status))?;
             ensure!(status.healthy, "{}", status.problems.join(". Also, "));
             Ok(())
         })
@@ -41,23 +42,8 @@ impl Args {
     }
 }
 
-fn describe(status: &Status) -> String {
-    let Status { job, backlog, failures, recent, sample, .. } = status;
-    let mut by_share: Vec<_> = status.shares.iter().collect();
-    by_share.sort_by(|a, b| b.1.total_cmp(a.1));
-    let mix: Vec<String> = by_share
-        .iter()
-        .take(6)
-        .map(|(label, share)| format!("{label} {:.0}%", 100.0 * *share))
-        .collect();
-    let accuracy = match recent.rows {
-        0 => "no labelled rows".into(),
-        rows => format!(
-            "{} of {rows} labelled among the {}",
-            percent(recent.accuracy),
-            count(sample.len(), "highest id")
-        ),
-    };
+fn describe(kind: &dyn JobKind, status: &Status) -> String {
+    let Status { job, backlog, failures, .. } = status;
     let facts = [
         (
             "model",
@@ -81,11 +67,12 @@ fn describe(status: &Status) -> String {
             ),
         ),
         ("failures", format!("{}, of which {} given up", failures.rows, failures.given_up)),
-        ("accuracy", accuracy),
-        ("mix", printable(&mix.join(", "))),
     ];
     let mut text = format!("{job}: {}\n", if status.healthy { "healthy" } else { "UNHEALTHY" });
-    text.extend(facts.map(|(name, fact)| format!("  {name:9} {fact}\n")));
+    let of_kind = status.facts.iter().map(|fact| (fact.name, printable(&fact.value)));
+    text.extend(
+        facts.into_iter().chain(of_kind).map(|(name, fact)| format!("  {name:9} {fact}\n")),
+    );
     if !status.workers.is_empty() {
         let workers = status.workers.iter().map(|worker| {
             let state = if !worker.alive {
@@ -109,7 +96,7 @@ fn describe(status: &Status) -> String {
     if !status.models.is_empty() {
         text += &format!(
             "\n{}\n",
-            models::describe(&status.models[status.models.len().saturating_sub(5)..])
+            models::describe(kind, &status.models[status.models.len().saturating_sub(5)..])
         );
     }
     if !failures.latest.is_empty() {

@@ -1,67 +1,15 @@
-//! The configuration file as it is written, before it is checked.
+//! Reads the configuration file, and says in which line a key is unknown or has the wrong type.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::ops::Range;
+use std::path::Path;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, Deserializer};
 
-use super::{Invalid, LogFormat, OnDelete, Teacher};
-use crate::Kind;
-use crate::model::Prior;
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct File {
-    pub database_url: Option<String>,
-    pub password_file: Option<PathBuf>,
-    pub http_port: Option<u16>,
-    pub statement_timeout: Option<String>,
-    pub notifications: Option<bool>,
-    pub threads: Option<usize>,
-    pub log_format: Option<LogFormat>,
-    pub listen: Option<String>,
-    pub token_file: Option<PathBuf>,
-    pub jobs: BTreeMap<String, JobKeys>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct JobKeys {
-    pub kind: Kind,
-    pub source: Option<String>,
-    pub output: Option<String>,
-    pub id_column: Option<String>,
-    pub created_at_column: Option<String>,
-    pub text_column: Option<String>,
-    pub label_column: Option<String>,
-    pub filter: Option<String>,
-    pub on_delete: OnDelete,
-    pub fill_labels: Option<String>,
-    pub min_confidence: f32,
-    pub languages: Vec<String>,
-    pub prior: Prior,
-    pub strip_patterns: Vec<String>,
-    pub batch_size: Option<usize>,
-    pub poll_interval: Option<String>,
-    pub overlap: Option<String>,
-    pub sweep_period: Option<String>,
-    pub max_attempts: Option<u32>,
-    pub learn: LearnKeys,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct LearnKeys {
-    pub teacher: Option<Teacher>,
-    pub from_scratch: bool,
-    pub min_length: Option<usize>,
-    pub folds: Option<usize>,
-    pub ngrams: Vec<String>,
-    pub buckets: Vec<u64>,
-    pub smoothing: Vec<f64>,
-    pub every: Option<String>,
-    pub after_rows: Option<u32>,
-}
+use super::keys::{File, JobKeys};
+use crate::checks::Invalid;
+use crate::kinds::list::{self, KINDS, Listed};
 
 /// The file's keys, once they are known to be well-formed.
 pub fn read(path: &Path) -> Result<toml::Table, Invalid> {
@@ -72,47 +20,117 @@ pub fn read(path: &Path) -> Result<toml::Table, Invalid> {
     if malformed {
         return Err(Invalid(format!("the config file {path:?} is not UTF-8; save it as UTF-8")));
     }
-    // The parser's own report quotes the line, which may hold a password.
-    let explain = |error: toml::de::Error| {
-        let line = error
-            .span()
-            .and_then(|span| text.get(..span.start))
-            .map_or(0, |before| before.matches('\n').count());
-        let key =
-            text.lines().nth(line).and_then(|line| line.split_once('=')).map(|(key, _)| key.trim());
-        let key = key.filter(|key| key.chars().all(|c| c.is_ascii_lowercase() || c == '_'));
-        let problem = suggest(error.message()).unwrap_or_else(|| match key {
-            Some(key) => format!("{key}: {}", error.message().trim()),
-            None => error.message().trim().into(),
-        });
-        Invalid(format!("{}, line {}: {problem}", path.display(), line + 1))
-    };
-    toml::from_str::<File>(&text).map_err(explain)?;
-    toml::from_str(&text).map_err(explain)
+    parse(&text)
+        .map_err(|mistake| Invalid(format!("{}, {}", path.display(), mistake.explain(&text))))
 }
 
-/// The keys that a section takes, from serde's complaint about one that it does not.
-fn keys_of<T: for<'a> Deserialize<'a>>() -> Vec<String> {
-    let complaint = toml::from_str::<T>("'?' = 0").err().map(|error| error.message().to_owned());
-    complaint.unwrap_or_default().split('`').skip(3).step_by(2).map(String::from).collect()
-}
-
-/// Rewrites serde's "unknown field `a`, expected one of `b`, `c`".
-fn suggest(complaint: &str) -> Option<String> {
-    let mut names = complaint.strip_prefix("unknown field ")?.split('`').skip(1).step_by(2);
-    let unknown = names.next()?;
-    let sections = [
-        ("at the top of the file", keys_of::<File>()),
-        ("under [jobs.NAME]", keys_of::<JobKeys>()),
-        ("under [jobs.NAME.learn]", keys_of::<LearnKeys>()),
-    ];
-    if let Some((section, _)) =
-        sections.iter().find(|(_, keys)| keys.iter().any(|key| key == unknown))
-    {
-        return Some(format!("the key {unknown:?} belongs {section}"));
+fn parse(text: &str) -> Result<toml::Table, Mistake> {
+    let document = DeTable::parse(text)?;
+    check_names(document.get_ref(), Section::Top, KINDS)?;
+    File::deserialize(Deserializer::from(document.clone()))?;
+    let jobs = document.get_ref().get("jobs").and_then(|jobs| jobs.get_ref().as_table());
+    for job in jobs.into_iter().flat_map(DeTable::values) {
+        check_job(job)?;
     }
-    let nearest = names.max_by(|a, b| {
-        strsim::jaro_winkler(unknown, a).total_cmp(&strsim::jaro_winkler(unknown, b))
-    })?;
-    Some(format!("unknown key {unknown:?}; did you mean {nearest:?}?"))
+    Ok(toml::Table::deserialize(Deserializer::from(document))?)
+}
+
+fn check_job(job: &Spanned<DeValue>) -> Result<(), Mistake> {
+    let Some(keys) = job.get_ref().as_table() else { return Ok(()) };
+    let name = keys.get("kind");
+    let kind = list::find(name.and_then(|name| name.get_ref().as_str()))
+        .map_err(|problem| Mistake::InValue { span: name.map(Spanned::span), problem })?;
+    let own_kind = std::slice::from_ref(kind);
+    check_names(keys, Section::Job, own_kind)?;
+    if let Some(learn) = keys.get("learn").and_then(|learn| learn.get_ref().as_table()) {
+        check_names(learn, Section::Learn, own_kind)?;
+    }
+    Ok((kind.check_types)(job.clone().into())?)
+}
+
+fn check_names(table: &DeTable, section: Section, kinds: &[Listed]) -> Result<(), Mistake> {
+    let known = section.keys(kinds);
+    let Some(unknown) = table.keys().find(|key| !known.iter().any(|known| known == key.get_ref()))
+    else {
+        return Ok(());
+    };
+    let problem = suggest(unknown.get_ref(), section, &known);
+    Err(Mistake::InName { span: unknown.span(), problem })
+}
+
+fn suggest(unknown: &str, section: Section, known: &[String]) -> String {
+    let has_it =
+        |other: &Section| *other != section && other.keys(KINDS).iter().any(|key| key == unknown);
+    if let Some(other) = [Section::Top, Section::Job, Section::Learn].into_iter().find(has_it) {
+        return format!("the key {unknown:?} belongs {}", other.place());
+    }
+    let likeness = |key: &str| strsim::jaro_winkler(unknown, key);
+    let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    format!("unknown key {unknown:?}; did you mean {:?}?", nearest.map_or("", String::as_str))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Section {
+    Top,
+    Job,
+    Learn,
+}
+
+impl Section {
+    fn place(self) -> &'static str {
+        match self {
+            Section::Top => "at the top of the file",
+            Section::Job => "under [jobs.NAME]",
+            Section::Learn => "under [jobs.NAME.learn]",
+        }
+    }
+
+    /// The keys that it takes in a job of any of these kinds.
+    fn keys(self, kinds: &[Listed]) -> Vec<String> {
+        let of_jobs = kinds.iter().map(|kind| (kind.defaults)()).chain([defaults::<JobKeys>()]);
+        let tables: Vec<serde_json::Value> = match self {
+            Section::Top => vec![defaults::<File>()],
+            Section::Job => of_jobs.collect(),
+            Section::Learn => of_jobs.map(|job| job["learn"].clone()).collect(),
+        };
+        tables
+            .iter()
+            .filter_map(|table| table.as_object())
+            .flat_map(|table| table.keys().cloned())
+            .collect()
+    }
+}
+
+fn defaults<Keys: Default + Serialize>() -> serde_json::Value {
+    serde_json::to_value(Keys::default()).unwrap_or_default()
+}
+
+enum Mistake {
+    InName { span: Range<usize>, problem: String },
+    InValue { span: Option<Range<usize>>, problem: String },
+}
+
+impl From<toml::de::Error> for Mistake {
+    fn from(error: toml::de::Error) -> Mistake {
+        Mistake::InValue { span: error.span(), problem: error.message().trim().into() }
+    }
+}
+
+impl Mistake {
+    /// The parser's own report quotes the line, which may hold a password.
+    fn explain(self, text: &str) -> String {
+        let line_of =
+            |span: Range<usize>| text.get(..span.start).unwrap_or("").matches('\n').count();
+        match self {
+            Mistake::InName { span, problem } => format!("line {}: {problem}", line_of(span) + 1),
+            Mistake::InValue { span, problem } => {
+                let line = span.map_or(0, line_of);
+                let key =
+                    text.lines().nth(line).and_then(|line| Some(line.split_once('=')?.0.trim()));
+                let key = key.filter(|key| key.chars().all(|c| c.is_ascii_lowercase() || c == '_'));
+                let key = key.map(|key| format!("{key}: ")).unwrap_or_default();
+                format!("line {}: {key}{problem}", line + 1)
+            }
+        }
+    }
 }

@@ -2,32 +2,19 @@
 
 mod file;
 mod job;
+mod keys;
 
-use std::fmt::Display;
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+pub use job::Job;
+pub use keys::{LogFormat, OnDelete};
 
-pub use job::{Job, OnDelete, Teacher};
-
+pub use crate::checks::Invalid;
+use crate::checks::{duration, within};
 use crate::db::{self, Connector, DEFAULT_JOB, Db, Params};
-
-/// Wrong usage or configuration, which trying again cannot mend.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Invalid(pub String);
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum LogFormat {
-    #[default]
-    Text,
-    Json,
-}
 
 /// What flags and the environment say, in the file's own terms.
 #[derive(Clone, Default)]
@@ -82,15 +69,17 @@ impl Settings {
             jobs.keys().map(|name| (name.clone(), overrides.job.clone().into())).collect();
         overlay(&mut jobs, for_each_job);
         overlay(&mut keys, overrides.top.clone());
-        keys.insert("jobs".into(), jobs.into());
-        let file: file::File =
+        keys.insert("jobs".into(), jobs.clone().into());
+        let mut tables = jobs;
+        let file: keys::File =
             keys.try_into().map_err(|error: toml::de::Error| error.message().to_owned())?;
 
         let mut jobs: Vec<Arc<Job>> = Vec::new();
         for (name, keys) in file.jobs {
             let prefix =
                 if overrides.file.is_some() { format!("job {name:?}: ") } else { String::new() };
-            let job = Job::new(&name, keys).map_err(|problem| prefix + &problem)?;
+            let table = tables.remove(&name).unwrap_or(toml::Table::new().into());
+            let job = Job::new(&name, keys, table).map_err(|problem| prefix + &problem)?;
             if let Some(twin) = jobs.iter().find(|other| other.layout.output == job.layout.output) {
                 return Err(format!(
                     "the jobs {} and {name} have the same output table; give each its own",
@@ -197,29 +186,4 @@ fn socket_address(text: &str) -> Result<SocketAddr, String> {
     address.ok_or_else(|| {
         format!("listen is {text:?}; write an address and a port, such as 127.0.0.1:9464")
     })
-}
-
-fn duration(key: &str, text: &Option<String>) -> Result<Option<Duration>, String> {
-    let allowed = Duration::from_millis(1)..=Duration::from_secs(366 * 24 * 3600);
-    let parse = |text: &String| {
-        let parsed =
-            humantime::parse_duration(text).ok().filter(|duration| allowed.contains(duration));
-        parsed.ok_or_else(|| {
-            format!("{key} is {text:?}; write a time from 1ms to a year, such as 500ms, 30s or 1h")
-        })
-    };
-    text.as_ref().map(parse).transpose()
-}
-
-fn within<T: PartialOrd + Display>(
-    key: &str,
-    value: T,
-    range: RangeInclusive<T>,
-) -> Result<T, String> {
-    match range.contains(&value) {
-        true => Ok(value),
-        false => {
-            Err(format!("{key} is {value}; it must be from {} to {}", range.start(), range.end()))
-        }
-    }
 }

@@ -82,6 +82,7 @@ impl Answer {
 }
 
 /// A row of the output, for showing.
+#[derive(Clone)]
 pub struct OutputRow {
     pub id: String,
     pub created_at: Option<Instant>,

@@ -1,42 +1,32 @@
 //! A training run: read the table, train, store, and activate if it is no worse.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use serde::Serialize;
+use serde_json::json;
 
-use super::gather::{Gathered, Gathering};
-use super::is_passing;
-use super::predictor::Predictor;
-use crate::Kind;
+use super::{is_passing, models};
 use crate::compute::compute;
-use crate::config::{Job, Teacher};
+use crate::config::Job;
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};
 use crate::db::{Db, Source, progress, schema};
-use crate::model::evaluation::ratio;
-use crate::model::train::{self, Trial};
-use crate::model::{BUNDLED_EDITION, Policy};
-
-/// A teacher always agrees with itself, so a model that it taught need only come this close.
-const AGREEMENT_WITH_OWN_TEACHER: f64 = 0.99;
+use crate::kinds::{Fields, HeldOut, Learned, Metric, Rival, RivalScore, TrainingRows};
 
 #[derive(Debug, Serialize)]
 pub struct Report {
     pub job: String,
-    /// Without one, the labels were the table's.
-    pub teacher: Option<Teacher>,
-    /// `accuracy`, or `agreement` with a teacher.
     pub metric: &'static str,
     pub rows_read: u64,
     pub training_rows: usize,
-    pub too_short: u64,
-    pub doubtful: usize,
-    pub labels: usize,
-    pub folds: usize,
-    pub grid: Vec<Trial>,
+    /// The kind's own part of the report, as text and as JSON.
+    #[serde(skip)]
+    pub account: String,
+    #[serde(flatten)]
+    pub fields: Fields,
     pub held_out_rows: u64,
     /// Nothing if no row was held out.
     pub score: Option<f64>,
@@ -110,102 +100,100 @@ impl Training {
     }
 
     async fn train(&self) -> Result<Report> {
-        let (start, db, job) = (Instant::now(), &self.db, &self.job);
+        let start = Instant::now();
+        let Training { db, job, .. } = self;
         let seen_labels = progress::counter(db, job.name(), progress::NEW_LABELS).await?;
         if seen_labels != 0 {
             progress::add(db, job.name(), progress::NEW_LABELS, -seen_labels).await?;
         }
-        let gathering = Gathering::open(db, job, &self.rows_read).await?;
-        let Gathered { mut sample, teacher } = gathering.gather().await?;
-        let rival = self.rival().await?;
-        let rival_version = rival.as_ref().map(|rival| rival.version);
-        let (options, labels) = (job.learn.options.clone(), sample.label_count());
-        let (trained, bytes, sample, correct, rival_correct) = compute(move || -> Result<_> {
-            let trained = train::train(&mut sample, &options)?;
-            let policy = Policy { extra_patterns: options.extra_patterns, ..Policy::default() };
-            let count = |model| train::count_correct(model, &policy, &sample.held_out());
-            let rival_correct = rival.as_ref().map(|rival| count(&rival.model)).transpose()?;
-            let (bytes, correct) = (trained.model.to_bytes()?, count(&trained.model)?);
-            Ok(((trained.grid, trained.doubtful), bytes, sample, correct, rival_correct))
-        })
-        .await??;
+        let rows = TrainingRows::open(db, &job.layout, self.rows_read.clone()).await?;
+        let Learned {
+            bytes,
+            metric,
+            score,
+            training_rows,
+            held_out,
+            mut parameters,
+            account,
+            fields,
+        } = job.kind.learn(&rows).await?;
+        let held_out_rows = held_out.row_count();
+        let compared = self.score_rival(held_out).await?;
+        let rival_score = compared.as_ref().and_then(|compared| compared.score.as_ref());
+        let is_no_worse = passes_gate(metric, score, rival_score);
+        let previous = compared.as_ref().map(|compared| Previous {
+            version: compared.version,
+            score: rival_score.map(|rival| rival.score),
+        });
 
-        let held_out_rows = sample.held_out().len() as u64;
-        let score = |correct| (held_out_rows > 0).then(|| ratio(correct, held_out_rows));
-        let taught_by_rival = teacher == Some(Teacher::Bundled) && rival_version == Some(BUNDLED);
-        let needed = rival_correct.unwrap_or(0) as f64
-            * if taught_by_rival { AGREEMENT_WITH_OWN_TEACHER } else { 1.0 };
-        let is_no_worse = correct as f64 >= needed.floor();
-        let mut report = Report {
-            job: job.name().into(),
-            teacher,
-            metric: if teacher.is_some() { "agreement" } else { "accuracy" },
-            rows_read: self.rows_read.load(Ordering::Relaxed),
-            training_rows: sample.training_rows(),
-            too_short: sample.too_short,
-            doubtful: trained.1,
-            labels,
-            folds: job.learn.options.folds,
-            grid: trained.0,
-            held_out_rows,
-            score: score(correct),
-            version: BUNDLED,
-            bytes: bytes.len(),
-            previous: rival_version
-                .zip(rival_correct)
-                .map(|(version, correct)| Previous { version, score: score(correct) }),
-            activated: is_no_worse || self.force,
-            forced: !is_no_worse && self.force,
-            seconds: 0.0,
-        };
+        parameters.insert("kind".into(), json!(job.kind.name()));
+        parameters.insert("training_rows".into(), json!(training_rows));
+        parameters.insert("held_out_rows".into(), json!(held_out_rows));
+        parameters.insert("previous".into(), json!(previous));
         let new = NewVersion {
             bytes: &bytes,
-            parameters: self.parameters(&report),
-            metric: report.score.map(|_| report.metric),
-            score: report.score,
+            parameters: parameters.into(),
+            metric: score.map(|_| metric.name),
+            score,
             http_port: self.http_port,
         };
-        report.version = registry::store(db, job.name(), new).await?;
-        if report.activated {
-            registry::activate(db, job.name(), report.version).await?;
+        let version = registry::store(db, job.name(), new).await?;
+        let activated = is_no_worse || self.force;
+        if activated {
+            registry::activate(db, job.name(), version).await?;
         }
-        report.seconds = start.elapsed().as_secs_f64();
-        Ok(report)
-    }
-
-    fn parameters(&self, report: &Report) -> serde_json::Value {
-        let chosen = report.grid.iter().find(|trial| trial.chosen);
-        serde_json::json!({
-            "kind": self.job.kind,
-            "on_bundled": self.job.learn.options.builds_on_bundled(),
-            "bundled_edition": self.job.learn.options.builds_on_bundled().then_some(BUNDLED_EDITION),
-            "teacher": report.teacher,
-            "ngrams": chosen.map(|trial| &trial.ngrams),
-            "buckets": chosen.map(|trial| trial.buckets),
-            "smoothing": chosen.and_then(|trial| trial.smoothing.to_string().parse::<f64>().ok()),
-            "balanced": chosen.map(|trial| trial.balanced),
-            "cross_validation": chosen.map(|trial| trial.score),
-            "training_rows": report.training_rows,
-            "held_out_rows": report.held_out_rows,
-            "previous": report.previous,
+        Ok(Report {
+            job: job.name().into(),
+            metric: metric.name,
+            rows_read: rows.rows_read(),
+            training_rows,
+            account,
+            fields,
+            held_out_rows,
+            score,
+            version,
+            bytes: bytes.len(),
+            previous,
+            activated,
+            forced: activated && !is_no_worse,
+            seconds: start.elapsed().as_secs_f64(),
         })
     }
 
-    /// The model to beat: the active one, or the bundled one if that cannot be used.
-    async fn rival(&self) -> Result<Option<Predictor>> {
-        let active = registry::active(&self.db, self.job.name()).await?.version;
-        // A label that only the new model will have must not disqualify the old one.
-        let job = Arc::new(Job { policy: Policy::default(), ..Job::clone(&self.job) });
-        if active != BUNDLED {
-            match Predictor::load(&self.db, &job, active, self.http_port).await {
-                Ok(rival) => return Ok(Some(rival)),
+    /// Scores the model to beat: the active one, or the bundled one if that cannot be used.
+    async fn score_rival(&self, held_out: Box<dyn HeldOut>) -> Result<Option<Compared>> {
+        let load = |version| models::load(&self.db, &self.job, version, self.http_port);
+        let mut version = registry::active(&self.db, self.job.name()).await?.version;
+        let mut loaded = None;
+        if version != BUNDLED {
+            match load(version).await {
+                Ok(active) => loaded = Some(active),
                 Err(error) if is_passing(&error) => return Err(error),
                 Err(error) => tracing::warn!("not comparing with the active model: {error:#}"),
             }
         }
-        match job.kind {
-            Kind::Language => Predictor::load(&self.db, &job, BUNDLED, None).await.map(Some),
-            Kind::Text => Ok(None),
+        if loaded.is_none() && self.job.kind.bundled_model().is_some() {
+            version = BUNDLED;
+            loaded = Some(load(BUNDLED).await?);
         }
+        let Some(loaded) = loaded else { return Ok(None) };
+        let rival = Rival { model: loaded.model, is_bundled: version == BUNDLED };
+        let score = compute(move || held_out.score_rival(rival)).await??;
+        Ok(Some(Compared { version, score }))
+    }
+}
+
+/// The model to beat, on the held-out rows.
+struct Compared {
+    version: i32,
+    score: Option<RivalScore>,
+}
+
+/// A new model passes unless it is shown to be worse than its rival.
+fn passes_gate(metric: Metric, score: Option<f64>, rival: Option<&RivalScore>) -> bool {
+    match (score, rival) {
+        (Some(score), Some(rival)) if metric.higher_is_better => score >= rival.bar,
+        (Some(score), Some(rival)) => score <= rival.bar,
+        _ => true,
     }
 }

@@ -1,12 +1,13 @@
-//! Finding pending rows, the batch pipeline, training runs and the daemon's life.
+//! The engine: finding pending rows, the batch pipeline, training runs and the daemon's life. It is
+//! the same for every kind of job.
 
 mod backoff;
 mod blame;
 pub mod daemon;
 mod failed_rows;
-mod gather;
 pub mod learn;
 pub mod load;
+pub mod models;
 pub mod monitor;
 mod pipeline;
 pub mod predict;
@@ -15,7 +16,6 @@ mod reader;
 mod schedule;
 pub mod scratch_server;
 pub mod status;
-mod teacher;
 mod walk;
 mod writer;
 

@@ -10,13 +10,13 @@ use super::predictor::Predictor;
 use crate::config::Job;
 use crate::db::{Answer, OutputRow, Tables};
 
-const LATEST_ROWS: usize = 12;
+pub const LATEST_ROWS: usize = 12;
 const HISTORY_SECONDS: i64 = 600;
 
 #[derive(Clone, Copy)]
 pub enum Stage {
     Read,
-    Classify,
+    Answer,
     Write,
 }
 

@@ -15,7 +15,6 @@ use super::failed_rows::FailedRows;
 use super::monitor::{Monitor, Stage};
 use super::predictor::Predictor;
 use super::reader::Reader;
-use super::teacher;
 use super::writer::Writer;
 use crate::compute::compute;
 use crate::config::{Job, OnDelete};
@@ -277,8 +276,9 @@ impl Pipeline {
             rows.retain(|row| {
                 row.label.is_some() || !matches!(row.stored, Stored::Current { label: Some(_) })
             });
+            let kind = self.job.kind.clone();
             rows = compute(move || {
-                teacher::fill_labels(rows.iter_mut().filter(|row| row.stored.is_current()));
+                kind.fill_labels(rows.iter_mut().filter(|row| row.stored.is_current()).collect());
                 rows
             })
             .await?;
@@ -299,7 +299,7 @@ impl Pipeline {
         rows.extend(self.writer().relabel(relabelled).await);
         let predictor = self.predictor.clone();
         let mut answers =
-            self.monitor.time(Stage::Classify, compute(move || predictor.answer(rows))).await??;
+            self.monitor.time(Stage::Answer, compute(move || predictor.answer(rows))).await??;
         if self.redo == Redo::OtherAnswers {
             self.tables.drop_stored(&mut answers).await?;
         }

@@ -1,7 +1,5 @@
 //! A job's health, read from the database in a time that does not grow with its tables.
 
-use std::collections::BTreeMap;
-
 use anyhow::Result;
 use serde::Serialize;
 
@@ -10,9 +8,7 @@ use crate::db::registry::{self, Version};
 use crate::db::reports::{Backlog, SAMPLE_ROWS};
 use crate::db::workers::{self, Worker};
 use crate::db::{OutputRow, Tables, failures, trigger};
-use crate::kinds::text::columns::Predicted;
-use crate::model::BUNDLED_EDITION;
-use crate::model::evaluation::{Evaluation, Tally};
+use crate::kinds::{Fact, Fields};
 use crate::wording::count;
 
 #[derive(Serialize)]
@@ -29,10 +25,11 @@ pub struct Status {
     pub trigger: bool,
     pub backlog: Backlog,
     pub failures: failures::Summary,
-    /// Over the labelled rows of `sample`.
-    pub recent: Evaluation,
-    /// Each prediction's share of `sample`.
-    pub shares: BTreeMap<String, f64>,
+    /// The kind's own part of the report, as text and as JSON.
+    #[serde(skip)]
+    pub facts: Vec<Fact>,
+    #[serde(flatten)]
+    pub fields: Fields,
     /// The predictions with the highest ids.
     #[serde(skip)]
     pub sample: Vec<OutputRow>,
@@ -43,11 +40,6 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
     let (models, workers) = (registry::list(db, job).await?, workers::list(db, job).await?);
     let (backlog, failures) = (tables.backlog().await?, failures::summary(db, job).await?);
     let sample = tables.sample(SAMPLE_ROWS).await?;
-    let (mut tally, mut shares) = (Tally::default(), BTreeMap::new());
-    for Predicted { label, prediction, confidence, .. } in sample.iter().map(Predicted::from) {
-        *shares.entry(prediction.into()).or_default() += 1.0 / sample.len() as f64;
-        label.iter().for_each(|label| tally.add(label, prediction, confidence.map(f64::from), 1));
-    }
 
     let mut problems = Vec::new();
     if !workers.iter().any(|worker| worker.alive) {
@@ -75,7 +67,8 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
         hidden => warnings.extend(hidden.map(|hidden| hidden.message)),
     }
     let active = models.iter().find(|model| model.active);
-    warnings.extend(active.and_then(older_base));
+    let summary = settings.kind.summarise(&sample, active)?;
+    warnings.extend(summary.warnings);
     problems.extend(trigger::problem(db, &settings.layout).await?);
     Ok(Status {
         job: job.into(),
@@ -88,27 +81,8 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
         trigger: trigger::is_installed(db, &settings.layout).await?,
         backlog,
         failures,
-        recent: tally.finish(),
-        shares,
+        facts: summary.facts,
+        fields: summary.fields,
         sample,
     })
-}
-
-/// What to tell the user if a stored model is built on an earlier edition of the bundled one.
-fn older_base(model: &Version) -> Option<String> {
-    let parameters = &model.parameters;
-    let is_older = |edition: u64| edition < u64::from(BUNDLED_EDITION);
-    let is_built = match parameters.get("bundled_edition") {
-        Some(edition) if edition.as_u64().is_some_and(is_older) => "is built",
-        // The first release noted no edition, and of an imported model not even its base.
-        None if parameters["on_bundled"] == true => "is built",
-        None if parameters["kind"] == "language" && parameters["on_bundled"].is_null() => {
-            "may be built"
-        }
-        _ => return None,
-    };
-    Some(format!(
-        "model version {} {is_built} on an older bundled model; run `predictd learn` (with --force, if it scores about the same), and then `predictd predict --redo`",
-        model.version
-    ))
 }

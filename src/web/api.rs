@@ -1,27 +1,28 @@
 //! What the dashboard's script asks for.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use axum::Json;
 use axum::extract::{Query, State};
-use axum::http::StatusCode;
-use serde::Deserialize;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::App;
+use crate::config::Job;
 use crate::db::OutputRow;
-use crate::kinds::text::columns::Predicted;
-use crate::service::monitor::Monitor;
+use crate::kinds::Fields;
+use crate::service::monitor::{LATEST_ROWS, Monitor};
 use crate::service::status::{self, Status};
 
 /// However many people watch, the database is asked no more often than this.
 const STATUS_LASTS: Duration = Duration::from_secs(4);
 const STATUS_DEADLINE: Duration = Duration::from_secs(3);
-const MIX_COLUMNS: i64 = 40;
 
-type Refusal = (StatusCode, &'static str);
+type Refusal = (StatusCode, String);
 type Cached = Arc<tokio::sync::Mutex<Option<(Instant, Option<Arc<Status>>)>>>;
 
 #[derive(Default)]
@@ -56,81 +57,74 @@ pub struct Choice {
 }
 
 impl App {
-    fn job(&self, choice: &Choice) -> Result<(String, Monitor), Refusal> {
+    /// The first, if none is named.
+    fn job(&self, choice: &Choice) -> Result<(Arc<Job>, Monitor), Refusal> {
         let mut jobs = self.overview.jobs().into_iter();
-        jobs.find(|(name, _)| choice.job.as_ref().is_none_or(|wanted| wanted == name))
-            .ok_or((StatusCode::NOT_FOUND, "no such job\n"))
+        let chosen = jobs.find(|(name, _)| choice.job.as_ref().is_none_or(|wanted| wanted == name));
+        let chosen =
+            chosen.and_then(|(_, monitor)| Some((monitor.state().job.clone()?, monitor.clone())));
+        chosen.ok_or((StatusCode::NOT_FOUND, "no such job\n".into()))
     }
+}
+
+#[derive(Serialize)]
+pub struct Shown {
+    #[serde(flatten)]
+    of_engine: Value,
+    #[serde(flatten)]
+    of_kind: Fields,
 }
 
 pub async fn state(
     State(app): State<Arc<App>>,
     Query(choice): Query<Choice>,
-) -> Result<Json<Value>, Refusal> {
-    let (name, monitor) = app.job(&choice)?;
-    let status = app.statuses.get(&name, &monitor).await;
+) -> Result<Json<Shown>, Refusal> {
+    let (job, monitor) = app.job(&choice)?;
+    let status = app.statuses.get(job.name(), &monitor).await;
     let sample = status.as_ref().map_or(&[][..], |status| &status.sample);
-    let (jobs, mix): (Vec<String>, _) =
-        (app.overview.jobs().into_iter().map(|job| job.0).collect(), mix(sample));
-    let state = monitor.state();
-    let latest: Vec<Predicted> = if state.latest.is_empty() {
-        sample.iter().take(12).map(Predicted::from).collect()
-    } else {
-        state.latest.iter().map(Predicted::from).collect()
+    let jobs: Vec<String> = app.overview.jobs().into_iter().map(|(name, _)| name).collect();
+    let (of_engine, written) = {
+        let state = monitor.state();
+        let of_engine = json!({
+            "jobs": jobs,
+            "job": job.name(),
+            "kind": job.kind.name(),
+            "has_bundled_model": job.kind.bundled_model().is_some(),
+            "now": jiff::Timestamp::now().as_second(),
+            "working": state.is_working,
+            "error": state.error.as_ref().or(state.model_error.as_ref()),
+            "rows": state.rows_written,
+            "lag": state.lag(),
+            "model_version": state.predictor.as_ref().map(|predictor| predictor.version),
+            "history": state.history,
+            "status": status.as_deref(),
+        });
+        (of_engine, Vec::from(state.latest.clone()))
     };
-    Ok(Json(json!({
-        "jobs": jobs,
-        "job": name,
-        "now": jiff::Timestamp::now().as_second(),
-        "working": state.is_working,
-        "error": state.error.as_ref().or(state.model_error.as_ref()),
-        "rows": state.rows_written,
-        "lag": state.lag(),
-        "model_version": state.predictor.as_ref().map(|predictor| predictor.version),
-        "is_language": state.predictor.as_ref().is_none_or(|predictor| predictor.model.kind() == crate::Kind::Language),
-        "history": state.history,
-        "latest": latest,
-        "status": status.as_deref(),
-        "mix": mix,
-    })))
+    let latest: &[OutputRow] = if written.is_empty() { sample } else { &written };
+    let of_kind = job.kind.panel_data(sample, &latest[..latest.len().min(LATEST_ROWS)]);
+    let of_kind =
+        of_kind.map_err(|error| (StatusCode::INTERNAL_SERVER_ERROR, format!("{error}\n")))?;
+    Ok(Json(Shown { of_engine, of_kind }))
 }
 
-/// Predictions per stretch of time, over all but the oldest and newest stray dates of the sample.
-fn mix(sample: &[OutputRow]) -> Value {
-    let sample: Vec<Predicted> = sample.iter().map(Predicted::from).collect();
-    let mut dated: Vec<(i64, &str)> = sample
-        .iter()
-        .filter_map(|row| Some((row.created_at?.timestamp()?.as_second(), row.prediction)))
-        .collect();
-    dated.sort_unstable();
-    // Without dates, everything is one column.
-    if dated.is_empty() {
-        dated.extend(sample.iter().map(|row| (0, row.prediction)));
-    }
-    let dated = &dated[dated.len() / 200..dated.len() - dated.len() / 200];
-    let (start, end) = (dated.first().map_or(0, |row| row.0), dated.last().map_or(0, |row| row.0));
-    let step = (end - start) / MIX_COLUMNS + 1;
-    let mut columns = vec![BTreeMap::<&str, u32>::new(); ((end - start) / step + 1) as usize];
-    for (second, prediction) in dated {
-        *columns[((second - start) / step) as usize].entry(prediction).or_default() += 1;
-    }
-    json!({ "start": start, "step": step, "columns": columns })
-}
-
-#[derive(Deserialize)]
-pub struct Trial {
-    text: String,
-}
-
-pub async fn try_text(
+pub async fn panels(
     State(app): State<Arc<App>>,
     Query(choice): Query<Choice>,
-    Json(trial): Json<Trial>,
+) -> Result<impl IntoResponse, Refusal> {
+    let (job, _) = app.job(&choice)?;
+    Ok(([(header::CONTENT_TYPE, "text/javascript")], job.kind.panels()))
+}
+
+pub async fn try_out(
+    State(app): State<Arc<App>>,
+    Query(choice): Query<Choice>,
+    Json(request): Json<Value>,
 ) -> Result<Json<Value>, Refusal> {
-    const NO_MODEL: Refusal = (StatusCode::SERVICE_UNAVAILABLE, "the job has no model yet\n");
-    let predictor = app.job(&choice)?.1.state().predictor.clone().ok_or(NO_MODEL)?;
-    let mut classifier = predictor.classifier().map_err(|_| NO_MODEL)?;
-    Ok(Json(
-        json!({ "top": classifier.top(&trial.text, 4), "words": classifier.explain(&trial.text).1 }),
-    ))
+    let (_, monitor) = app.job(&choice)?;
+    let Some(predictor) = monitor.state().predictor.clone() else {
+        return Err((StatusCode::SERVICE_UNAVAILABLE, "the job has no model yet\n".into()));
+    };
+    let answer = predictor.answerer.try_out(request);
+    answer.map(Json).map_err(|error| (StatusCode::UNPROCESSABLE_ENTITY, format!("{error}\n")))
 }

@@ -56,6 +56,8 @@ fn router(app: Arc<App>) -> Router {
     Router::new()
         .route("/", asset("text/html; charset=utf-8", include_str!("assets/index.html")))
         .route("/style.css", asset("text/css", include_str!("assets/style.css")))
+        .route("/common.js", asset("text/javascript", include_str!("assets/common.js")))
+        .route("/panels.js", get(api::panels))
         .route("/app.js", asset("text/javascript", include_str!("assets/app.js")))
         .route(
             "/healthz",
@@ -67,7 +69,7 @@ fn router(app: Arc<App>) -> Router {
         )
         .route("/metrics", get(metrics::render))
         .route("/api/state", get(api::state))
-        .route("/api/try", post(api::try_text))
+        .route("/api/try", post(api::try_out))
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check))
         .with_state(app)

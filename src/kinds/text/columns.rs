@@ -1,7 +1,7 @@
 //! What these jobs read and write: a text in, a prediction and its confidence out.
 
-use crate::Prediction;
 use crate::db::{AnswerColumn, Input, Instant, OutputRow, Shape, Value, ValueType, Values};
+use crate::model::Prediction;
 use crate::text::{Kind, MAX_TEXT_BYTES};
 
 const ANSWER: [AnswerColumn; 2] = [

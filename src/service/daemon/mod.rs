@@ -90,7 +90,11 @@ impl Overview {
         let jobs: Vec<(String, Monitor)> =
             settings.jobs.iter().map(|job| (job.name().into(), monitor(job.name()))).collect();
         let monitors: Vec<Monitor> = jobs.iter().map(|job| job.1.clone()).collect();
-        monitors.iter().for_each(|monitor| monitor.state().predictor = None);
+        for (job, monitor) in settings.jobs.iter().zip(&monitors) {
+            let mut state = monitor.state();
+            state.job = Some(job.clone());
+            state.predictor = None;
+        }
         let (statement_timeout, connector) = (settings.statement_timeout, Some(connector.clone()));
         *self.0.write().unwrap_or_else(PoisonError::into_inner) =
             Watched { jobs, statement_timeout, connector };

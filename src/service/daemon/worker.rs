@@ -11,7 +11,6 @@ use super::background::{self, Task};
 use super::heartbeat::Heartbeat;
 use super::model_follower::ModelFollower;
 use super::search::{self, SavedCursors};
-use crate::Kind;
 use crate::config::{Job, Settings};
 use crate::db::{self, Db, Fault, Share, Tables, failures, registry, trigger, workers};
 use crate::service::backoff::Backoff;
@@ -47,7 +46,6 @@ struct Opened {
 
 impl Worker {
     pub fn new(db: Db, job: &Arc<Job>, settings: &Arc<Settings>, monitor: &Monitor) -> Worker {
-        monitor.state().job = Some(job.clone());
         let model = ModelFollower::new(&db, job, settings.http_port, monitor);
         let heartbeat = Heartbeat::new(job.name());
         Worker {
@@ -181,7 +179,7 @@ impl Worker {
     async fn open(&mut self) -> Result<Opened> {
         let tables = Tables::prepare(&self.db, &self.job.layout).await?;
         self.heartbeat.beat(&self.db, &self.monitor).await?;
-        let lacks_model = self.job.kind != Kind::Language
+        let lacks_model = self.job.kind.bundled_model().is_none()
             && registry::active(&self.db, self.job.name()).await?.version == registry::BUNDLED;
         if lacks_model && self.job.learn.is_automatic() {
             self.retrain_if_due(false).await?;

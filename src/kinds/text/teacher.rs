@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use crate::config::Teacher;
+use super::columns::text_of;
+use super::settings::Teacher;
 use crate::db::SourceRow;
-use crate::kinds::text::columns::text_of;
 use crate::model::train::{Example, Options, normalise_label};
 use crate::model::{Classifier, Model, Policy, UNDETERMINED, languages};
 use crate::text::{Cleaner, Kind};
@@ -12,13 +12,13 @@ use crate::text::{Cleaner, Kind};
 const CONFIDENT: f32 = 0.9;
 
 /// The independent library's answer, and whether it vouches for it.
-pub fn whatlang(cleaner: &mut Cleaner, text: &str) -> Option<(String, bool)> {
+fn whatlang(cleaner: &mut Cleaner, text: &str) -> Option<(String, bool)> {
     let found = whatlang::detect(&cleaner.clean(text).joined())?;
     Some((languages::normalise(found.lang().code())?, found.is_reliable()))
 }
 
 /// Gives whatlang's label to the rows that have none.
-pub fn fill_labels<'a>(rows: impl Iterator<Item = &'a mut SourceRow>) {
+pub fn fill_labels(rows: Vec<&mut SourceRow>) {
     let mut cleaner = Example::cleaner(Kind::Language, &[]);
     for row in rows {
         if let (None, Some(text)) = (&row.label, text_of(&row.inputs)) {

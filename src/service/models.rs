@@ -1,0 +1,87 @@
+//! Loads a version of a job's model. Jobs that have the same model share it in memory.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::compute::compute;
+use crate::config::Job;
+use crate::db::Db;
+use crate::db::registry::{self, BUNDLED, Version};
+use crate::kinds::LoadedModel;
+
+pub struct Loaded {
+    pub model: Arc<dyn LoadedModel>,
+    /// Empty for the bundled model.
+    pub digest: String,
+}
+
+struct InMemory {
+    kind: &'static str,
+    digest: String,
+    model: Weak<dyn LoadedModel>,
+}
+
+fn in_memory() -> MutexGuard<'static, Vec<InMemory>> {
+    static MODELS: Mutex<Vec<InMemory>> = Mutex::new(Vec::new());
+    let mut models = MODELS.lock().unwrap_or_else(PoisonError::into_inner);
+    models.retain(|known| known.model.strong_count() > 0);
+    models
+}
+
+pub async fn load(db: &Db, job: &Job, version: i32, http_port: Option<u16>) -> Result<Loaded> {
+    let versions = registry::list(db, job.name()).await?;
+    let stored = match version {
+        BUNDLED => None,
+        _ => Some(registry::find(&versions, job.name(), version)?),
+    };
+    let kind = job.kind.name();
+    let digest = stored.map(|stored| stored.digest.clone()).unwrap_or_default();
+    let is_wanted = |known: &&InMemory| known.kind == kind && known.digest == digest;
+    let shared = in_memory().iter().find(is_wanted).and_then(|known| known.model.upgrade());
+    if let Some(model) = shared {
+        return Ok(Loaded { model, digest });
+    }
+    let model = match stored {
+        Some(stored) => read_stored(db, job, stored, http_port).await?,
+        None => read_bundled(job).await?,
+    };
+    check_kind(job, &*model)?;
+    in_memory().push(InMemory { kind, digest: digest.clone(), model: Arc::downgrade(&model) });
+    Ok(Loaded { model, digest })
+}
+
+async fn read_bundled(job: &Job) -> Result<Arc<dyn LoadedModel>> {
+    let bytes = job.kind.bundled_model().with_context(|| {
+        format!("the job {0} has no model yet; run `predictd learn --job {0}`", job.name())
+    })?;
+    let kind = job.kind.clone();
+    Ok(compute(move || kind.read_model(bytes)).await??)
+}
+
+async fn read_stored(
+    db: &Db,
+    job: &Job,
+    stored: &Version,
+    http_port: Option<u16>,
+) -> Result<Arc<dyn LoadedModel>> {
+    let bytes = registry::load(db, job.name(), stored, http_port).await?;
+    let kind = job.kind.clone();
+    compute(move || kind.read_model(&bytes)).await?.with_context(|| {
+        format!(
+            "cannot use model version {} (`predictd models rollback` goes back)",
+            stored.version
+        )
+    })
+}
+
+pub fn check_kind(job: &Job, model: &dyn LoadedModel) -> Result<()> {
+    ensure!(
+        model.kind_name() == job.kind.name(),
+        "the model is of kind {} and the job {} of kind {}; run `predictd learn --force`",
+        model.kind_name(),
+        job.name(),
+        job.kind.name()
+    );
+    Ok(())
+}
