@@ -1,9 +1,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::CommandFactory;
 
-use super::{Cli, output};
+use super::output;
 
 /// Write shell completions or manual pages
 #[derive(clap::Args)]
@@ -24,33 +23,16 @@ enum What {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, mut predictd: clap::Command) -> Result<()> {
         match self.what {
             What::Completions { shell } => {
                 let mut script = Vec::new();
-                clap_complete::generate(shell, &mut Cli::command(), "predictd", &mut script);
+                clap_complete::generate(shell, &mut predictd, "predictd", &mut script);
                 output::write(&script)
             }
             What::Man { folder } => std::fs::create_dir_all(&folder)
-                .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder))
+                .and_then(|()| clap_mangen::generate_to(predictd, &folder))
                 .with_context(|| format!("cannot write into {folder:?}")),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn check(command: &clap::Command) {
-        let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
-        assert!(help.contains("  predictd "), "{} has no example", command.get_name());
-        command.get_subcommands().for_each(check);
-    }
-
-    #[test]
-    fn every_help_has_an_example() {
-        Cli::command().debug_assert();
-        check(&Cli::command());
     }
 }

@@ -1,7 +1,8 @@
 use anyhow::Result;
 
+use super::each_job::for_each_job;
 use super::flags::{Global, TableFlags};
-use super::{for_each_job, output};
+use super::output;
 use crate::config::Settings;
 use crate::db::{CrateDb, Db, Postgres, Source, Tables, schema, trigger};
 

@@ -4,9 +4,10 @@ use std::sync::atomic::Ordering;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::each_job::for_each_job;
 use super::flags::{Global, WriteFlags};
 use super::output;
-use super::{for_each_job, predict};
+use super::predict;
 use crate::db::registry::BUNDLED;
 use crate::kinds::JobKind;
 use crate::kinds::text::Teacher;

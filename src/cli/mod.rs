@@ -3,6 +3,7 @@
 mod build;
 mod demo;
 mod detect;
+mod each_job;
 mod evaluate;
 mod flags;
 mod generate;
@@ -22,7 +23,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::Invalid;
 use flags::Global;
@@ -70,7 +71,7 @@ impl Command {
             Command::Models(args) => args.run(global).await,
             Command::Status(args) => args.run(global).await,
             Command::Retry(args) => args.run(global).await,
-            Command::Generate(args) => args.run(),
+            Command::Generate(args) => args.run(Cli::command()),
         }
     }
 }
@@ -100,24 +101,19 @@ pub fn main() -> ExitCode {
     ExitCode::from(if error.is::<Invalid>() { 2 } else { 1 })
 }
 
-/// Runs every job even if one fails, and then fails if any did.
-async fn for_each_job(
-    jobs: &[std::sync::Arc<crate::config::Job>],
-    mut work: impl AsyncFnMut(&std::sync::Arc<crate::config::Job>) -> Result<()>,
-) -> Result<()> {
-    if let [job] = jobs {
-        return work(job).await;
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(command: &clap::Command) {
+        let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+        assert!(help.contains("  predictd "), "{} has no example", command.get_name());
+        command.get_subcommands().for_each(check);
     }
-    let mut failed = Vec::new();
-    for job in jobs {
-        match work(job).await {
-            Err(error) if !error.is::<output::ClosedPipe>() => {
-                tracing::error!("job {}: {error:#}", job.name());
-                failed.push(job.name());
-            }
-            _ => {}
-        }
+
+    #[test]
+    fn every_help_has_an_example() {
+        Cli::command().debug_assert();
+        check(&Cli::command());
     }
-    anyhow::ensure!(failed.is_empty(), "these jobs failed: {}", failed.join(", "));
-    Ok(())
 }

@@ -2,8 +2,9 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
+use super::each_job::for_each_job;
 use super::flags::{Global, WriteFlags};
-use super::{for_each_job, output};
+use super::output;
 use crate::config::{Job, Settings};
 use crate::db::Db;
 use crate::service::monitor::Monitor;

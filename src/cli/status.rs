@@ -1,8 +1,9 @@
 use anyhow::{Result, ensure};
 
+use super::each_job::for_each_job;
 use super::flags::{Global, TableFlags};
+use super::models;
 use super::output;
-use super::{for_each_job, models};
 use crate::db::{Tables, schema};
 use crate::kinds::JobKind;
 use crate::service::status::{self, Status};

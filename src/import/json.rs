@@ -7,7 +7,8 @@ use regex::{Captures, Regex};
 use serde_json::Value;
 
 use super::input::Input;
-use super::{Found, MAX_RECORD_BYTES, Sink, TOO_LARGE, posts};
+use super::posts;
+use super::sink::{Found, HAS_NUL, MAX_RECORD_BYTES, Sink, TOO_LARGE};
 
 const PIECE_BYTES: usize = 64 << 10;
 
@@ -95,7 +96,7 @@ pub fn read(input: &mut Input, sink: &mut Sink) -> Result<()> {
                 rest = &rest[1..];
             } else {
                 let problem = if rest.contains(&0) {
-                    super::HAS_NUL
+                    HAS_NUL
                 } else {
                     "it is not a JSON object; remove the line"
                 };
@@ -136,7 +137,7 @@ fn finish(object: Object, input: &mut Input, sink: &mut Sink) -> Result<()> {
         Ok(value) => posts::find(&value, sink.options)
             .into_iter()
             .try_for_each(|found| sink.put(object.line, found)),
-        Err(_) if text.contains('\0') => sink.put(object.line, Found::Bad(super::HAS_NUL.into())),
+        Err(_) if text.contains('\0') => sink.put(object.line, Found::Bad(HAS_NUL.into())),
         Err(error) => sink.put(
             object.line,
             Found::Bad(format!("its JSON is malformed ({error} of the record); mend it")),

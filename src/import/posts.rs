@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
+use super::Options;
 use super::fields::{self, Fields, TEXT};
-use super::{Found, Options};
+use super::sink::Found;
 
 /// What streams and pages send besides posts.
 const NOTICES: [&str; 10] = [

@@ -7,9 +7,10 @@ use std::collections::VecDeque;
 
 use anyhow::{Result, bail};
 
+use super::Options;
 use super::fields::{self, Fields, TEXT};
 use super::input::Input;
-use super::{Found, MAX_RECORD_BYTES, Options, Sink, TOO_LARGE};
+use super::sink::{Found, MAX_RECORD_BYTES, Sink, TOO_LARGE};
 
 const DELIMITERS: [char; 4] = ['\t', ',', ';', '|'];
 /// A header is looked for this far down, below any title.

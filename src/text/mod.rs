@@ -21,12 +21,10 @@ use unicode_segmentation::UnicodeSegmentation;
 pub use cleaner::{Cleaner, Kind, Rules};
 pub use features::{FeatureSpace, Features, Ngrams, WORD_FEATURE_COUNT};
 pub use letters::Script;
+pub use padded::MAX_TEXT_BYTES;
 pub use roles::Role;
 pub use word::Word;
 pub use words::Words;
-
-/// Only this many bytes of a text are read.
-pub const MAX_TEXT_BYTES: usize = 8000;
 
 /// Whether a cleaned text has `minimum` characters. Those of dense scripts count for more.
 pub fn has_length(words: &Words, minimum: usize) -> bool {

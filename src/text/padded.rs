@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-use super::MAX_TEXT_BYTES;
 use crate::kernel::Lanes;
+
+/// Only this many bytes of a text are read.
+pub const MAX_TEXT_BYTES: usize = 8000;
 
 pub const BLOCK: usize = 64;
 const CAPACITY: usize = (MAX_TEXT_BYTES + 2 * BLOCK).next_power_of_two();

@@ -7,7 +7,7 @@ use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
 
-use super::App;
+use super::app::App;
 use crate::service::monitor;
 use crate::service::status::Status;
 

@@ -1,6 +1,7 @@
 //! Health, metrics and the dashboard. Nothing here changes anything.
 
 mod api;
+mod app;
 mod guard;
 mod metrics;
 
@@ -20,17 +21,12 @@ use tokio::sync::Semaphore;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::service::daemon::Overview;
+use app::App;
 
 const MAX_REQUEST_BYTES: usize = 16 << 10;
 const MAX_CONNECTIONS: usize = 64;
 const HEADER_DEADLINE: Duration = Duration::from_secs(5);
 const CONNECTION_DEADLINE: Duration = Duration::from_secs(30);
-
-struct App {
-    overview: Overview,
-    token: Option<String>,
-    statuses: api::StatusCache,
-}
 
 /// Serves until the handle is dropped. Returns the address too, since port 0 picks any.
 pub async fn serve(

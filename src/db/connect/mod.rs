@@ -29,9 +29,6 @@ const SILENCE_COUNTS_FOR: Duration = Duration::from_secs(300);
 type Stream = <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream;
 type Opened = (Client, Connection<Socket, Stream>);
 
-/// Looks up an environment variable.
-pub type Environment<'a> = dyn Fn(&str) -> Option<String> + 'a;
-
 /// Where and how to connect, checked.
 #[derive(Clone)]
 pub struct Connector {

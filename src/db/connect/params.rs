@@ -9,7 +9,8 @@ use percent_encoding::percent_decode_str;
 use tokio_postgres::config::{ChannelBinding, TargetSessionAttrs};
 
 use super::keywords::{KEYWORDS, Support};
-use super::{Environment, pgpass, service_file};
+use super::pgpass;
+use super::service_file::{self, Environment};
 
 const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const DEFAULT_PORT: u16 = 5432;

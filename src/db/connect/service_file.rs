@@ -3,7 +3,8 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use super::Environment;
+/// Looks up an environment variable.
+pub type Environment<'a> = dyn Fn(&str) -> Option<String> + 'a;
 
 /// Where the builds of Debian, Red Hat, Homebrew and plain source keep the system's file.
 const SYSTEM_FOLDERS: [&str; 6] = [

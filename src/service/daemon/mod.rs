@@ -3,12 +3,12 @@
 mod background;
 mod heartbeat;
 mod model_follower;
+mod overview;
 mod search;
 mod systemd;
 mod worker;
 
-use std::sync::{Arc, PoisonError, RwLock};
-use std::time::Duration;
+use std::sync::Arc;
 
 use anyhow::Result;
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -17,90 +17,14 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
 
+pub use overview::Overview;
+
 use super::backoff::Backoff;
 use super::monitor::Monitor;
 use crate::config::{Invalid, Settings};
 use crate::db::{Connector, Db};
-use crate::wording::count;
+use overview::GRACE;
 use worker::Worker;
-
-/// How long a stop waits for batches under way. Leaving one unfinished loses nothing.
-const GRACE: Duration = Duration::from_secs(10);
-
-/// The jobs that are running, for those who watch.
-#[derive(Clone, Default)]
-pub struct Overview(Arc<RwLock<Watched>>);
-
-#[derive(Default)]
-struct Watched {
-    jobs: Vec<(String, Monitor)>,
-    statement_timeout: Duration,
-    connector: Option<Connector>,
-}
-
-impl Watched {
-    /// The longest that a live loop can go without a pulse.
-    fn longest_silence(&self) -> Duration {
-        let connecting = self.connector.as_ref().map(Connector::longest_wait).unwrap_or_default();
-        2 * (self.statement_timeout + connecting) + GRACE
-    }
-}
-
-impl Overview {
-    pub fn jobs(&self) -> Vec<(String, Monitor)> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).jobs.clone()
-    }
-
-    /// Whether every loop still turns. One that waits out an outage does.
-    pub fn is_alive(&self) -> bool {
-        let watched = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        watched
-            .jobs
-            .iter()
-            .all(|(_, monitor)| monitor.state().pulse.elapsed() < watched.longest_silence())
-    }
-
-    pub fn is_ready(&self) -> bool {
-        let jobs = self.jobs();
-        !jobs.is_empty() && jobs.iter().all(|(_, monitor)| monitor.state().is_working)
-    }
-
-    pub fn summary(&self) -> String {
-        let describe = |(name, monitor): &(String, Monitor)| {
-            let state = monitor.state();
-            match (state.error.as_ref().or(state.model_error.as_ref()), &state.predictor) {
-                (Some(error), _) => format!("{name}: {}", error.replace('\n', " ")),
-                (None, Some(predictor)) => format!(
-                    "{name}: {} predicted, model {}",
-                    count(state.rows_written, "row"),
-                    predictor.version
-                ),
-                (None, None) => format!("{name}: starting"),
-            }
-        };
-        self.jobs().iter().map(describe).collect::<Vec<_>>().join("; ")
-    }
-
-    /// Jobs that were there before keep their counters.
-    fn watch(&self, settings: &Settings, connector: &Connector) -> Vec<Monitor> {
-        let before = self.jobs();
-        let monitor = |name: &str| {
-            before.iter().find(|old| old.0 == name).map(|old| old.1.clone()).unwrap_or_default()
-        };
-        let jobs: Vec<(String, Monitor)> =
-            settings.jobs.iter().map(|job| (job.name().into(), monitor(job.name()))).collect();
-        let monitors: Vec<Monitor> = jobs.iter().map(|job| job.1.clone()).collect();
-        for (job, monitor) in settings.jobs.iter().zip(&monitors) {
-            let mut state = monitor.state();
-            state.job = Some(job.clone());
-            state.predictor = None;
-        }
-        let (statement_timeout, connector) = (settings.statement_timeout, Some(connector.clone()));
-        *self.0.write().unwrap_or_else(PoisonError::into_inner) =
-            Watched { jobs, statement_timeout, connector };
-        monitors
-    }
-}
 
 /// Listens from the moment it is made, so that no signal finds the process unprepared.
 pub struct Signals {
@@ -249,21 +173,5 @@ async fn connect(
             monitor.state().error = Some(error.to_string());
         }
         tokio::time::sleep(backoff.fail(&error.into())).await;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_loop_without_a_pulse_is_not_alive() {
-        let (overview, monitor) = (Overview::default(), Monitor::default());
-        let watched = Watched { jobs: vec![("a".into(), monitor.clone())], ..Watched::default() };
-        monitor.state().pulse -= watched.longest_silence();
-        *overview.0.write().unwrap() = watched;
-        assert!(!overview.is_alive());
-        monitor.pulse();
-        assert!(overview.is_alive());
     }
 }

@@ -10,6 +10,7 @@
 //!
 //! Only the sweep is needed for the guarantee. The rest makes it fast.
 
+mod pace;
 mod scan;
 #[cfg(test)]
 mod simulation;
@@ -19,40 +20,16 @@ mod team;
 
 use std::time::{Duration, Instant};
 
+pub use pace::Pace;
 pub use scan::{Cursor, PageEnd, Scan, Stretch};
 pub use sweep::{Sweep, SweepPhase};
 pub use tail::{ALWAYS_CHECKED, Tail, TailStep};
 pub use team::Team;
 
-use crate::config::{Job, OnDelete};
 use crate::db::Share;
 
 pub const BEAT_EVERY: Duration = Duration::from_secs(2);
 const HOUSEKEEPING_EVERY: Duration = Duration::from_secs(10);
-/// How long a tail or the sweep may go on starting pages, before the others get their turn.
-const SLICE: Duration = Duration::from_millis(400);
-
-/// The settings that a schedule depends on.
-#[derive(Clone, Copy)]
-pub struct Pace {
-    pub poll_interval: Duration,
-    pub overlap: Duration,
-    pub sweep_period: Option<Duration>,
-    pub page_rows: usize,
-    pub on_delete: OnDelete,
-}
-
-impl Pace {
-    pub fn of(job: &Job) -> Pace {
-        Pace {
-            poll_interval: job.poll_interval,
-            overlap: job.overlap,
-            sweep_period: job.sweep_period,
-            page_rows: job.batch_size,
-            on_delete: job.on_delete,
-        }
-    }
-}
 
 pub struct Schedule {
     pub tails: Vec<Tail>,

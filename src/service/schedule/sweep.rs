@@ -6,8 +6,8 @@
 
 use std::time::{Duration, Instant};
 
+use super::pace::{Pace, SLICE};
 use super::scan::{Cursor, Scan, Stretch};
-use super::{Pace, SLICE};
 use crate::config::OnDelete;
 
 const IDLE_FACTOR: u32 = 125;

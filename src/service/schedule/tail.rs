@@ -7,8 +7,8 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use super::pace::{Pace, SLICE};
 use super::scan::{Cursor, Scan, Stretch};
-use super::{Pace, SLICE};
 use crate::db::Axis;
 
 /// The end counts as lying this many rows before the last, for those that arrive out of order.
