@@ -22,7 +22,9 @@ statements! {
     CLEAR = "delete from predictd_failed_rows where job = $1 and id_hash = any($2)";
     DUE = "select id from predictd_failed_rows where job = $1 and retry_at <= now()";
     ALL_AFTER = "select id from predictd_failed_rows where job = $1 and id_hash > $2 order by id_hash limit 500";
-    COUNT = "select count(*), count(*) filter (where retry_at is null) from predictd_failed_rows where job = $1";
+    COUNT = "
+        select count(*) as row_count, count(*) filter (where retry_at is null) as given_up
+        from predictd_failed_rows where job = $1";
     LATEST = "select id, error, attempts from predictd_failed_rows where job = $1 order by failed_at desc limit 5";
 }
 
@@ -91,7 +93,7 @@ pub async fn record(db: &Db, job: &str, attempt: Attempt<'_>) -> Result<()> {
 pub async fn among(db: &Db, job: &str, ids: &[&str]) -> Result<HashMap<String, String>> {
     let hashes = hashes(ids);
     let found = db.client.query(AMONG, &[param(&job), param(&hashes)]).await?;
-    found.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
+    found.iter().map(|row| Ok((row.try_get("id")?, row.try_get("content_hash")?))).collect()
 }
 
 pub async fn clear(db: &Db, job: &str, ids: &[&str]) -> Result<()> {
@@ -112,24 +114,23 @@ pub async fn due(db: &Db, job: &str, share: Share) -> Result<Vec<String>> {
     db.client.column(&due_statement(db, share), &[param(&job)]).await
 }
 
-/// The ids after `cursor`, due or not, and the cursor for the next ones. The first is empty.
-pub async fn page(db: &Db, job: &str, cursor: &str) -> Result<(Vec<String>, String)> {
-    let ids: Vec<String> = db.client.column(ALL_AFTER, &[param(&job), param(&cursor)]).await?;
-    let next = ids.last().map(|last| hash(last)).unwrap_or_default();
-    Ok((ids, next))
+/// Some of the ids that follow `after`, due or not.
+pub async fn page(db: &Db, job: &str, after: Option<&str>) -> Result<Vec<String>> {
+    db.client.column(ALL_AFTER, &[param(&job), param(&after.map(hash).unwrap_or_default())]).await
 }
 
 pub async fn summary(db: &Db, job: &str) -> Result<Summary> {
     let mut summary = Summary::default();
     if let Some(row) = db.client.query(COUNT, &[param(&job)]).await?.first() {
-        (summary.rows, summary.given_up) = (row.try_get(0)?, row.try_get(1)?);
+        summary.rows = row.try_get("row_count")?;
+        summary.given_up = row.try_get("given_up")?;
     }
     if summary.rows > 0 {
         for row in db.client.query(LATEST, &[param(&job)]).await? {
             summary.latest.push(Failure {
-                id: row.try_get(0)?,
-                error: row.try_get(1)?,
-                attempts: row.try_get(2)?,
+                id: row.try_get("id")?,
+                error: row.try_get("error")?,
+                attempts: row.try_get("attempts")?,
             });
         }
     }

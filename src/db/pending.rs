@@ -55,7 +55,8 @@ impl Tables {
     }
 
     pub(super) fn shared_ids_statement(&self) -> String {
-        let (source, id) = (&self.source, self.source.table.id.sql());
+        let source = &self.source;
+        let id = self.source.table.id.sql();
         format!(
             "select distinct {} from (
                  select {id} as id, count(*) over (partition by {id}) as row_count from {} where {} and {}
@@ -84,7 +85,8 @@ impl Tables {
 
     /// A few ids to compare a failing row with: ones that have been answered, then any.
     pub async fn ids_for_comparison(&self) -> Result<Vec<String>> {
-        let (source, db) = (&self.source, self.db());
+        let source = &self.source;
+        let db = self.db();
         let mut ids: Vec<String> = db
             .client
             .column(&self.draw_statement(&self.output.name, "id", "true", "desc"), &[])

@@ -76,7 +76,7 @@ impl Wanted {
 
     /// Moves on past `page`, and returns whether the selection has more.
     pub fn continue_after(&mut self, page: &Page) -> bool {
-        // Long texts fill a page early, and asking for as many again would only fetch more to drop.
+        // Long rows fill a page early, and asking for as many again would only fetch more to drop.
         self.limit = (2 * page.rows_read).clamp(1, self.most);
         self.pages_read += 1;
         self.after_id.clone_from(&page.resume_after);

@@ -14,8 +14,9 @@ pub const RENEW_EVERY: Duration = Duration::from_secs(3);
 
 statements! {
     LATEST = "
-        select attempt, outcome is null, (extract(epoch from now()) - extract(epoch from started_at))::double precision,
-            (extract(epoch from now()) - extract(epoch from renewed_at))::double precision
+        select attempt, outcome is null as is_unfinished,
+            (extract(epoch from now()) - extract(epoch from started_at))::double precision as started_ago,
+            (extract(epoch from now()) - extract(epoch from renewed_at))::double precision as renewed_ago
         from predictd_trainings where job = $1 order by attempt desc limit 1";
     CLAIM = "insert into predictd_trainings (job, attempt) values ($1, $2) on conflict do nothing";
     RENEW = "update predictd_trainings set renewed_at = now(), outcome = $3 where job = $1 and attempt = $2";
@@ -32,11 +33,11 @@ pub struct Latest {
 pub async fn latest(db: &Db, job: &str) -> Result<Latest> {
     let rows = db.client.query(LATEST, &[param(&job)]).await?;
     let Some(row) = rows.first() else { return Ok(Latest::default()) };
-    let (unfinished, lapsed) =
-        (row.try_get::<_, bool>(1)?, row.try_get::<_, f64>(3)? > LAPSE_SECONDS);
-    let started_ago = Duration::try_from_secs_f64(row.try_get(2)?).unwrap_or_default();
+    let unfinished = row.try_get::<_, bool>("is_unfinished")?;
+    let lapsed = row.try_get::<_, f64>("renewed_ago")? > LAPSE_SECONDS;
+    let started_ago = Duration::try_from_secs_f64(row.try_get("started_ago")?).unwrap_or_default();
     Ok(Latest {
-        attempt: row.try_get(0)?,
+        attempt: row.try_get("attempt")?,
         is_running: unfinished && !lapsed,
         started_ago: (!(unfinished && lapsed)).then_some(started_ago),
     })

@@ -65,13 +65,13 @@ pub async fn forget_dead(db: &Db, job: &str) -> Result<()> {
 pub async fn list(db: &Db, job: &str) -> Result<Vec<Worker>> {
     let worker = |row: &tokio_postgres::Row| {
         Ok(Worker {
-            name: row.try_get(0)?,
-            alive: row.try_get(1)?,
-            model_version: row.try_get(2)?,
-            rows_written: row.try_get(3)?,
-            error: row.try_get(4)?,
-            seen_at: row.try_get(5)?,
-            working: row.try_get(6)?,
+            name: row.try_get("worker")?,
+            alive: row.try_get("alive")?,
+            model_version: row.try_get("model_version")?,
+            rows_written: row.try_get("rows_written")?,
+            error: row.try_get("error")?,
+            seen_at: row.try_get("seen_at")?,
+            working: row.try_get("working")?,
         })
     };
     db.client.query(LIST, &[param(&job)]).await?.iter().map(worker).collect()

@@ -44,7 +44,8 @@ pub fn batches(
 ) -> tokio::sync::mpsc::Receiver<Result<Batch>> {
     let (sender, receiver) = tokio::sync::mpsc::channel(1);
     std::thread::spawn(move || {
-        let (mut batch, mut bytes) = (Batch::new(), 0);
+        let mut batch = Batch::new();
+        let mut bytes = 0;
         let outcome = import::read(stream, &options, &mut |line, item| {
             bytes += if let Item::Row(row) = &item { size_of_row(&row.id, &row.inputs) } else { 0 };
             // A refusal is passed on at once, however long the rest of its record takes to skip.
@@ -122,7 +123,8 @@ impl<'a> Loader<'a> {
     }
 
     pub async fn insert(&mut self, file: &Path, rows: &[(u64, NewRow)]) -> Result<()> {
-        let (imported, bad) = (self.report.imported, self.report.bad);
+        let imported = self.report.imported;
+        let bad = self.report.bad;
         let mut inserting = Inserting { source: self.source, file, report: &mut self.report };
         run_around_bad_rows(&mut inserting, rows).await?;
         let accounted_for = (self.report.imported - imported) + (self.report.bad - bad);

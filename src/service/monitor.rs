@@ -128,7 +128,8 @@ impl Monitor {
             .min()
             .and_then(|oldest| oldest.timestamp());
         let lag = oldest.map_or(0.0, |oldest| now.duration_since(oldest).as_secs_f64().max(0.0));
-        let (at, rows) = (now.as_second(), answers.len() as u64);
+        let at = now.as_second();
+        let rows = answers.len() as u64;
         let mut state = self.state();
         state.rows_written += rows;
         match state.history.back_mut() {

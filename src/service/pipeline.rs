@@ -190,7 +190,8 @@ impl Pipeline {
 
     /// Deals with one batch of the trigger's queue, and returns whether there may be more.
     pub async fn take_queued(&self) -> Result<bool> {
-        let (db, job) = (self.tables.db(), self.job.name());
+        let db = self.tables.db();
+        let job = self.job.name();
         let queued = trigger::peek(&self.tables.source, self.share, self.job.batch_size).await?;
         if queued.ids.is_empty() {
             return Ok(false);

@@ -74,7 +74,7 @@ pub async fn run(
     };
     let mut steps = vec![
         Step::Begin,
-        Step::Retry(String::new()),
+        Step::Retry(None),
         Step::Queue,
         Step::Scan(Scan::new(resume_at.clone()), bookmark),
     ];
@@ -160,7 +160,8 @@ fn is_read_only(error: &anyhow::Error) -> bool {
 
 enum Step {
     Begin,
-    Retry(String),
+    /// After this id.
+    Retry(Option<String>),
     Queue,
     /// With the name under which to store its place.
     Scan(Scan, Option<String>),
@@ -178,14 +179,15 @@ impl Step {
 
     /// Does a part that can safely be done again, and returns whether that was the last.
     async fn take(&mut self, pipeline: &mut Pipeline) -> Result<bool> {
-        let (db, job) = (pipeline.tables.db(), pipeline.job.name());
+        let db = pipeline.tables.db();
+        let job = pipeline.job.name();
         match self {
             Step::Begin => pipeline.tables.catch_up().await?,
-            Step::Retry(cursor) => {
-                let (ids, next) = failures::page(db, job, cursor).await?;
+            Step::Retry(after) => {
+                let mut ids = failures::page(db, job, after.as_deref()).await?;
                 if !ids.is_empty() {
                     pipeline.retry(&ids).await?;
-                    *cursor = next;
+                    *after = ids.pop();
                     return Ok(false);
                 }
                 pipeline.publish().await?;

@@ -36,9 +36,12 @@ pub struct Status {
 }
 
 pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Result<Status> {
-    let (db, job) = (tables.db(), tables.job());
-    let (models, workers) = (registry::list(db, job).await?, workers::list(db, job).await?);
-    let (backlog, failures) = (tables.backlog().await?, failures::summary(db, job).await?);
+    let db = tables.db();
+    let job = tables.job();
+    let models = registry::list(db, job).await?;
+    let workers = workers::list(db, job).await?;
+    let backlog = tables.backlog().await?;
+    let failures = failures::summary(db, job).await?;
     let sample = tables.sample(SAMPLE_ROWS).await?;
 
     let mut problems = Vec::new();

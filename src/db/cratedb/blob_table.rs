@@ -88,7 +88,8 @@ impl Blob {
                     continue;
                 }
             };
-            let (status, content) = (response.status(), response.into_body());
+            let status = response.status();
+            let content = response.into_body();
             // A missing blob is a bare 404. One with words hides a table from a user without a grant.
             let is_hidden = status == StatusCode::NOT_FOUND && !content.is_empty();
             if is_hidden || [StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN].contains(&status) {

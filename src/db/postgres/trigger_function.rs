@@ -17,7 +17,8 @@ pub fn creation_statements(
     queue_schema: &str,
     function_schema: &str,
 ) -> Vec<String> {
-    let (name, table) = (name(&source.layout.job), source.layout.source.quoted());
+    let name = name(&source.layout.job);
+    let table = source.layout.source.quoted();
     let function = format!("{}.{name}()", quote(function_schema));
     let settings = "security definer set search_path = pg_catalog, pg_temp set lock_timeout = '1s'";
     let mut statements = vec![
@@ -27,7 +28,8 @@ pub fn creation_statements(
         ),
         format!("revoke all on function {function} from public"),
     ];
-    let (new, old) = ("new table as new_rows", "old table as old_rows");
+    let new = "new table as new_rows";
+    let old = "old table as old_rows";
     for (event, rows) in [("insert", new), ("update", &format!("{old} {new}")), ("delete", old)] {
         statements.push(format!("drop trigger if exists {name}_{event} on {table}"));
         statements.push(format!(

@@ -41,8 +41,8 @@ pub enum Request {
 
 impl Signals {
     pub fn new() -> std::io::Result<Signals> {
-        let (terminate, interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let terminate = signal(SignalKind::terminate())?;
+        let interrupt = signal(SignalKind::interrupt())?;
         Ok(Signals { terminate, interrupt, hang_up: signal(SignalKind::hangup())? })
     }
 
@@ -116,7 +116,8 @@ pub async fn serve(
     stop: CancellationToken,
     may_fail: bool,
 ) -> Result<()> {
-    let (monitors, settings) = (overview.watch(&settings, &connector), Arc::new(settings));
+    let monitors = overview.watch(&settings, &connector);
+    let settings = Arc::new(settings);
     let Some(db) = stop
         .run_until_cancelled(connect(&settings, &connector, &monitors, may_fail))
         .await
@@ -124,7 +125,8 @@ pub async fn serve(
     else {
         return Ok(());
     };
-    let (mut workers, mut starts) = (JoinSet::new(), Vec::new());
+    let mut workers = JoinSet::new();
+    let mut starts = Vec::new();
     for (job, monitor) in settings.jobs.iter().zip(&monitors) {
         let (started, start) = tokio::sync::oneshot::channel();
         let worker = Worker::new(db.separate(), job, &settings, monitor);

@@ -68,17 +68,22 @@ impl Overview {
     pub(super) fn watch(&self, settings: &Settings, connector: &Connector) -> Vec<Monitor> {
         let before = self.jobs();
         let monitor = |name: &str| {
-            before.iter().find(|old| old.0 == name).map(|old| old.1.clone()).unwrap_or_default()
+            before
+                .iter()
+                .find(|(old, _)| old == name)
+                .map(|(_, monitor)| monitor.clone())
+                .unwrap_or_default()
         };
         let jobs: Vec<(String, Monitor)> =
             settings.jobs.iter().map(|job| (job.name().into(), monitor(job.name()))).collect();
-        let monitors: Vec<Monitor> = jobs.iter().map(|job| job.1.clone()).collect();
+        let monitors: Vec<Monitor> = jobs.iter().map(|(_, monitor)| monitor.clone()).collect();
         for (job, monitor) in settings.jobs.iter().zip(&monitors) {
             let mut state = monitor.state();
             state.job = Some(job.clone());
             state.predictor = None;
         }
-        let (statement_timeout, connector) = (settings.statement_timeout, Some(connector.clone()));
+        let statement_timeout = settings.statement_timeout;
+        let connector = Some(connector.clone());
         *self.0.write().unwrap_or_else(PoisonError::into_inner) =
             Watched { jobs, statement_timeout, connector };
         monitors
@@ -91,7 +96,8 @@ mod tests {
 
     #[test]
     fn a_loop_without_a_pulse_is_not_alive() {
-        let (overview, monitor) = (Overview::default(), Monitor::default());
+        let overview = Overview::default();
+        let monitor = Monitor::default();
         let watched = Watched { jobs: vec![("a".into(), monitor.clone())], ..Watched::default() };
         monitor.state().pulse -= watched.longest_silence();
         *overview.0.write().unwrap() = watched;

@@ -319,7 +319,9 @@ impl Worker {
 
     async fn retrain_if_due(&mut self, has_model: bool) -> Result<()> {
         if self.job.learn.is_automatic() && self.retraining.as_ref().is_none_or(Task::is_finished) {
-            let (db, job, http_port) = (self.db.clone(), self.job.clone(), self.settings.http_port);
+            let db = self.db.clone();
+            let job = self.job.clone();
+            let http_port = self.settings.http_port;
             let training = Training { db, job, force: false, http_port, rows_read: Arc::default() };
             self.retraining = background::retrain_if_due(&training, has_model).await?;
         }
