@@ -14,7 +14,7 @@ use crate::config::Job;
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};
 use crate::db::{Db, Source, progress, schema};
-use crate::kinds::{Fields, HeldOut, Learned, Metric, Rival, RivalScore, TrainingRows};
+use crate::kinds::{Fields, Learned, Metric, Rival, RivalScore, TrainingRows};
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -107,6 +107,8 @@ impl Training {
             progress::add(db, job.name(), progress::NEW_LABELS, -seen_labels).await?;
         }
         let rows = TrainingRows::open(db, &job.layout, self.rows_read.clone()).await?;
+        // First, so that a failure to load it costs no finished training.
+        let rival = self.load_rival().await?;
         let Learned {
             bytes,
             metric,
@@ -118,7 +120,13 @@ impl Training {
             fields,
         } = job.kind.learn(&rows).await?;
         let held_out_rows = held_out.row_count();
-        let compared = self.score_rival(held_out).await?;
+        let compared = match rival {
+            Some(Contender { version, rival }) => {
+                let score = compute(move || held_out.score_rival(rival)).await??;
+                Some(Compared { version, score })
+            }
+            None => None,
+        };
         let rival_score = compared.as_ref().and_then(|compared| compared.score.as_ref());
         let is_no_worse = passes_gate(metric, score, rival_score);
         let previous = compared.as_ref().map(|compared| Previous {
@@ -160,8 +168,8 @@ impl Training {
         })
     }
 
-    /// Scores the model to beat: the active one, or the bundled one if that cannot be used.
-    async fn score_rival(&self, held_out: Box<dyn HeldOut>) -> Result<Option<Compared>> {
+    /// The active model, or the bundled one if that cannot be used.
+    async fn load_rival(&self) -> Result<Option<Contender>> {
         let load = |version| models::load(&self.db, &self.job, version, self.http_port);
         let mut version = registry::active(&self.db, self.job.name()).await?.version;
         let mut loaded = None;
@@ -178,9 +186,14 @@ impl Training {
         }
         let Some(loaded) = loaded else { return Ok(None) };
         let rival = Rival { model: loaded.model, is_bundled: version == BUNDLED };
-        let score = compute(move || held_out.score_rival(rival)).await??;
-        Ok(Some(Compared { version, score }))
+        Ok(Some(Contender { version, rival }))
     }
+}
+
+/// The model to beat.
+struct Contender {
+    version: i32,
+    rival: Rival,
 }
 
 /// The model to beat, on the held-out rows.
@@ -189,11 +202,33 @@ struct Compared {
     score: Option<RivalScore>,
 }
 
-/// A new model passes unless it is shown to be worse than its rival.
+/// A new model passes unless it is shown to be worse than its rival. A score that is no number
+/// is the worst there is, or such a model could never be replaced.
 fn passes_gate(metric: Metric, score: Option<f64>, rival: Option<&RivalScore>) -> bool {
-    match (score, rival) {
-        (Some(score), Some(rival)) if metric.higher_is_better => score >= rival.bar,
-        (Some(score), Some(rival)) => score <= rival.bar,
+    let bar = rival.map(|rival| rival.bar).filter(|bar| bar.is_finite());
+    match (score, bar) {
+        (Some(score), _) if !score.is_finite() => false,
+        (Some(score), Some(bar)) if metric.higher_is_better => score >= bar,
+        (Some(score), Some(bar)) => score <= bar,
         _ => true,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_score_that_is_no_number_neither_passes_nor_bars_the_way() {
+        for higher_is_better in [true, false] {
+            let passes = |score: f64, bar: f64| {
+                let metric = Metric { name: "any", higher_is_better };
+                passes_gate(metric, Some(score), Some(&RivalScore { score: bar, bar }))
+            };
+            assert_eq!(passes(0.9, 0.5), higher_is_better);
+            assert!(passes(0.5, 0.5));
+            assert!(passes(0.5, f64::NAN));
+            assert!(!passes(f64::NAN, 0.5));
+        }
     }
 }
