@@ -180,7 +180,7 @@ impl Args {
 async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
     let (job, bytes) = (settings.only_job()?, model_file::read(file)?);
     let model = model_file::explain(file, job.kind.read_model(&bytes))?;
-    check_kind(job, &*model)?;
+    check_kind(job, model.kind_name())?;
     schema::migrate(db).await?;
     let mut parameters = model.parameters();
     parameters.insert("kind".into(), json!(job.kind.name()));

@@ -48,10 +48,10 @@ fn describe(kind: &dyn JobKind, status: &Status) -> String {
     let facts = [
         (
             "model",
-            if status.active_version == 0 {
-                "bundled".into()
-            } else {
-                format!("version {}", status.active_version)
+            match (status.active_version, kind.bundled_model()) {
+                (0, Some(_)) => "bundled".into(),
+                (0, None) => "none yet".into(),
+                (version, _) => format!("version {version}"),
             },
         ),
         (

@@ -54,17 +54,34 @@ fn check_names(table: &DeTable, section: Section, kinds: &[Listed]) -> Result<()
     else {
         return Ok(());
     };
-    let problem = suggest(unknown.get_ref(), section, &known);
+    let problem = suggest(unknown.get_ref(), section, kinds);
     Err(Mistake::InName { span: unknown.span(), problem })
 }
 
-fn suggest(unknown: &str, section: Section, known: &[String]) -> String {
+/// Flags hold for every job, so each must mean something to at least one of these kinds.
+pub fn check_flags(flags: &toml::Table, kinds: &[&Listed]) -> Result<(), String> {
+    let learn = flags.get("learn").and_then(toml::Value::as_table);
+    for (section, table) in [(Section::Job, Some(flags)), (Section::Learn, learn)] {
+        let of_kind = |kind: &&Listed| section.keys(std::slice::from_ref(*kind));
+        let known: Vec<String> = kinds.iter().flat_map(of_kind).collect();
+        if let Some(key) =
+            table.into_iter().flat_map(toml::Table::keys).find(|key| !known.contains(key))
+        {
+            let flag = key.replace('_', "-");
+            return Err(format!("--{flag} does not apply to this kind of job; leave it out"));
+        }
+    }
+    Ok(())
+}
+
+fn suggest(unknown: &str, section: Section, kinds: &[Listed]) -> String {
     let has_it =
-        |other: &Section| *other != section && other.keys(KINDS).iter().any(|key| key == unknown);
+        |other: &Section| *other != section && other.keys(kinds).iter().any(|key| key == unknown);
     if let Some(other) = [Section::Top, Section::Job, Section::Learn].into_iter().find(has_it) {
         return format!("the key {unknown:?} belongs {}", other.place());
     }
     let likeness = |key: &str| strsim::jaro_winkler(unknown, key);
+    let known = section.keys(kinds);
     let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     format!("unknown key {unknown:?}; did you mean {:?}?", nearest.map_or("", String::as_str))
 }

@@ -15,6 +15,7 @@ pub use keys::{LogFormat, OnDelete};
 pub use crate::checks::Invalid;
 use crate::checks::{duration, within};
 use crate::db::{self, Connector, DEFAULT_JOB, Db, Params};
+use crate::kinds::list;
 
 /// What flags and the environment say, in the file's own terms.
 #[derive(Clone, Default)]
@@ -88,6 +89,8 @@ impl Settings {
             }
             jobs.push(Arc::new(job));
         }
+        let kinds = jobs.iter().map(|job| list::find(Some(job.kind.name())));
+        file::check_flags(&overrides.job, &kinds.collect::<Result<Vec<_>, _>>()?)?;
         let mut connection = Params::parse(file.database_url.as_deref().unwrap_or(""))?;
         overrides.connection.iter().for_each(|(key, value)| connection.set(key, value));
         Ok(Settings {
@@ -186,4 +189,20 @@ fn socket_address(text: &str) -> Result<SocketAddr, String> {
     address.ok_or_else(|| {
         format!("listen is {text:?}; write an address and a port, such as 127.0.0.1:9464")
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flag_that_no_job_knows_is_refused() {
+        let load = |flags: &str| {
+            Settings::load(&Overrides { job: flags.parse().unwrap(), ..Overrides::default() })
+        };
+        assert!(load("text_column = 'body'\nlearn.folds = 3").is_ok());
+        for flags in ["top_items = 3", "learn.top_items = 3"] {
+            assert!(load(flags).is_err_and(|Invalid(problem)| problem.starts_with("--top-items")));
+        }
+    }
 }

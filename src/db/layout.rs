@@ -40,7 +40,8 @@ pub struct Shape {
     pub default_label: &'static str,
     /// predictd itself labels the rows that have no label.
     pub fills_labels: bool,
-    /// A file of views over the output, written for the default job.
+    /// Statements that make views over the output, each ending in `;` and a new line. Call the
+    /// output `predicted_tweets`, and start a view's name with `predictd_`. It may be empty.
     pub views: &'static str,
 }
 

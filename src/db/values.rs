@@ -46,14 +46,11 @@ impl ValueType {
         }
     }
 
-    /// Whether a source's column can be read as this.
+    /// Whether a source's column can be read as this without losing anything.
     pub(super) fn fits(self, column: &Column) -> bool {
         match self {
             ValueType::String => column.family() == Family::Text,
-            ValueType::Real => {
-                column.family() == Family::Integer
-                    || ["real", "double precision"].contains(&&column.sql_type[..])
-            }
+            ValueType::Real => ["real", "smallint"].contains(&&column.sql_type[..]),
         }
     }
 

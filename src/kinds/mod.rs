@@ -25,7 +25,8 @@ use crate::db::{OutputRow, Shape, SourceRow, Tables, Values};
 use crate::model;
 
 /// The keys under `[jobs.NAME]` and its `learn` that are a kind's own. It is read from the job's
-/// whole table, so it must ignore other keys, and have a default for each of its own.
+/// whole table, so it must ignore other keys, and have a default for each of its own. Their names
+/// are found by serialising those defaults, so no field may be skipped.
 pub trait KindKeys: Default + Serialize + DeserializeOwned {
     /// The error names the key and the cure.
     fn check(self) -> Result<Arc<dyn JobKind>, String>;
@@ -59,7 +60,8 @@ pub trait JobKind: Any + std::fmt::Debug + Send + Sync {
     /// Puts a model of this kind to work under the job's settings.
     fn answerer(&self, model: Arc<dyn LoadedModel>) -> Result<Box<dyn Answerer>>;
 
-    /// Trains a model, and scores it on rows that it has not seen.
+    /// Trains a model, and scores it on rows that it holds out. Choose those by a hash, so that
+    /// the model to beat has not seen them either.
     async fn learn(&self, rows: &TrainingRows) -> Result<Learned>;
 
     /// A score as reports show it.
@@ -71,7 +73,7 @@ pub trait JobKind: Any + std::fmt::Debug + Send + Sync {
     /// For `predictd status`, from the predictions with the highest ids and the active version.
     fn summarise(&self, sample: &[OutputRow], active: Option<&Version>) -> Result<Summary>;
 
-    /// Its part of the dashboard: a JavaScript module, whose exports `app.js` describes.
+    /// Its part of the dashboard: a JavaScript module with the five exports that `app.js` lists.
     fn panels(&self) -> &'static str;
 
     /// What that module shows, from the same sample and from the rows written last.

@@ -46,7 +46,7 @@ pub async fn load(db: &Db, job: &Job, version: i32, http_port: Option<u16>) -> R
         Some(stored) => read_stored(db, job, stored, http_port).await?,
         None => read_bundled(job).await?,
     };
-    check_kind(job, &*model)?;
+    check_kind(job, model.kind_name())?;
     in_memory().push(InMemory { kind, digest: digest.clone(), model: Arc::downgrade(&model) });
     Ok(Loaded { model, digest })
 }
@@ -65,6 +65,10 @@ async fn read_stored(
     stored: &Version,
     http_port: Option<u16>,
 ) -> Result<Arc<dyn LoadedModel>> {
+    // Another family's reader would call the bytes corrupt.
+    if let Some(kind) = stored.parameters["kind"].as_str() {
+        check_kind(job, kind)?;
+    }
     let bytes = registry::load(db, job.name(), stored, http_port).await?;
     let kind = job.kind.clone();
     compute(move || kind.read_model(&bytes)).await?.with_context(|| {
@@ -75,11 +79,10 @@ async fn read_stored(
     })
 }
 
-pub fn check_kind(job: &Job, model: &dyn LoadedModel) -> Result<()> {
+pub fn check_kind(job: &Job, kind_of_model: &str) -> Result<()> {
     ensure!(
-        model.kind_name() == job.kind.name(),
-        "the model is of kind {} and the job {} of kind {}; run `predictd learn --force`",
-        model.kind_name(),
+        kind_of_model == job.kind.name(),
+        "the model is of kind {kind_of_model} and the job {} of kind {}; run `predictd learn --force`",
         job.name(),
         job.kind.name()
     );

@@ -79,6 +79,10 @@ impl Overview {
         let monitors: Vec<Monitor> = jobs.iter().map(|(_, monitor)| monitor.clone()).collect();
         for (job, monitor) in settings.jobs.iter().zip(&monitors) {
             let mut state = monitor.state();
+            // Their values have the shape of the kind that wrote them.
+            if state.job.as_ref().is_some_and(|old| old.kind.name() != job.kind.name()) {
+                state.latest.clear();
+            }
             state.job = Some(job.clone());
             state.predictor = None;
         }
