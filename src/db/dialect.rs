@@ -17,13 +17,14 @@ use super::client::{Client, Statement};
 use super::dates::DateColumn;
 use super::output_table::OutputTable;
 use super::page::PageQuery;
-use super::rows::{Answer, Change, LockWait, Page, Queued};
+use super::rows::{Answer, Change, LockWait, Page, Queued, Suspects};
 use super::source_table::SourceTable;
+use super::tracker::Tracker;
 use super::version::{Version, VersionRow};
-use super::{Error, Layout, Result, TableName};
+use super::{Error, Layout, Result, Snapshot, TableName};
 
 #[async_trait]
-pub trait Dialect: Catalog + Ddl + ModelStore + Rows + Syntax + Visibility + Sync {
+pub trait Dialect: Catalog + Ddl + Hints + ModelStore + Rows + Syntax + Visibility + Sync {
     /// What the server's `version()` starts with.
     fn name(&self) -> &'static str;
 
@@ -122,6 +123,18 @@ pub trait Rows {
         output: &OutputTable,
         ids: Vec<&str>,
     ) -> Result<Vec<String>>;
+
+    /// A quicker way to find, among about `rows` ids of the output, those that may be orphans.
+    async fn suspects(
+        &self,
+        _client: &Client,
+        _source: &SourceTable,
+        _output: &OutputTable,
+        _after: Option<&String>,
+        _rows: usize,
+    ) -> Result<Option<Suspects>> {
+        Ok(None)
+    }
 
     /// Returns how many rows it would have written. Any answer that stands stays as it is.
     async fn rehearse(&self, client: &Client, rehearsal: Rehearsal<'_>) -> Result<u64>;
@@ -271,6 +284,20 @@ pub trait Visibility {
         _limit: Duration,
     ) -> Result<Vec<String>> {
         Ok(Vec::new())
+    }
+}
+
+/// What makes changes quick to find. Without it, they wait for the sweep.
+#[async_trait]
+pub trait Hints {
+    /// Nothing if the database has no transactions.
+    async fn snapshot(&self, _client: &Client) -> Result<Option<Snapshot>> {
+        Ok(None)
+    }
+
+    /// `mark` is from a `Look`, or a snapshot's oldest open transaction.
+    fn tracker(&self, _mark: Option<&str>) -> Option<Box<dyn Tracker>> {
+        None
     }
 }
 

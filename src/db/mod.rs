@@ -14,6 +14,7 @@ macro_rules! statements {
 }
 
 mod catalog;
+mod changes;
 mod client;
 mod connect;
 mod cratedb;
@@ -44,9 +45,11 @@ mod rows;
 pub mod schema;
 mod selection;
 mod setup;
+mod snapshot;
 mod source;
 mod source_table;
 mod tables;
+mod tracker;
 pub mod trainings;
 pub mod trigger;
 mod upsert;
@@ -55,6 +58,7 @@ mod version;
 mod visibility;
 pub mod workers;
 
+pub use changes::Changes;
 pub use connect::{Connector, Params, split_host_and_port};
 pub use cratedb::CrateDb;
 pub use database::Db;
@@ -65,6 +69,8 @@ pub use names::TableName;
 pub use postgres::Postgres;
 pub use rows::{Answer, Change, LockWait, NewRow, OutputRow, Page, SourceRow, Stored, size_of_row};
 pub use selection::{Axis, Selection, Share, Span, Wanted};
+pub use snapshot::Snapshot;
 pub use source::Source;
 pub use tables::Tables;
+pub use tracker::Look;
 pub use values::{Instant, Value, ValueType, Values};

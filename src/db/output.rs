@@ -4,8 +4,9 @@ use super::catalog::Relation;
 use super::client::{Statement, param};
 use super::dialect::Rehearsal;
 use super::layout::Content;
+use super::rows::Suspects;
 use super::upsert::Insert;
-use super::{Answer, Change, Error, LockWait, Result, Tables};
+use super::{Answer, Change, Db, Error, LockWait, Result, Tables};
 
 impl Tables {
     /// Stores answers, or fails with none, some or all of them stored.
@@ -102,12 +103,16 @@ impl Tables {
         )
     }
 
-    /// The next ids of the output.
-    pub async fn predicted_ids(&self, after: Option<&String>, limit: usize) -> Result<Vec<String>> {
-        self.db()
-            .client
-            .column(&self.ids_statement(after, limit), after.map(param).as_slice())
-            .await
+    /// From the page of the output that follows `after`.
+    pub async fn suspects(&self, after: Option<&String>, rows: usize) -> Result<Suspects> {
+        let Db { client, dialect } = self.db();
+        let narrowed = dialect.suspects(client, &self.source.table, &self.output, after, rows);
+        if let Some(suspects) = narrowed.await? {
+            return Ok(suspects);
+        }
+        let ids: Vec<String> =
+            client.column(&self.ids_statement(after, rows), after.map(param).as_slice()).await?;
+        Ok(Suspects { next: ids.last().filter(|_| ids.len() >= rows).cloned(), ids })
     }
 
     pub(super) fn delete_statement(&self) -> String {
@@ -116,6 +121,9 @@ impl Tables {
 
     /// Those of `ids` whose source row is deleted. While rows may be hidden, none is known to be.
     pub async fn orphans(&self, ids: &[String]) -> Result<Vec<String>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
         let unseen = self.unseen(ids).await?;
         if unseen.is_empty() || self.source.hidden_rows().await?.is_some() {
             return Ok(Vec::new());

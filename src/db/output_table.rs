@@ -106,6 +106,11 @@ impl OutputTable {
         self.id.wide_type() == "citext"
     }
 
+    /// Whether a range of ids is the same range in both tables.
+    pub fn sorts_ids_like(&self, source: &SourceTable) -> bool {
+        self.id.wide_type() == source.id.wide_type() && self.id.collation == source.id.collation
+    }
+
     /// A source id in the type and collation of its key, so that its index is used.
     pub fn as_id(&self, source_id: &str) -> String {
         format!("{source_id}::{}{}", self.id.wide_type(), self.id.collation)

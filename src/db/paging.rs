@@ -148,7 +148,7 @@ impl Source {
         after: Option<String>,
         newer: usize,
     ) -> Result<Option<String>> {
-        let span = Span { axis, after, until: None };
+        let span = Span::above(axis, after);
         let found = self
             .db
             .client
@@ -159,11 +159,20 @@ impl Source {
 
     /// The span of about `rows` rows that follows `after`. The last one is open-ended.
     pub async fn next_span(&self, axis: Axis, after: Option<String>, rows: usize) -> Result<Span> {
-        let mut span = Span { axis, until: self.next_waypoint(axis, &after).await?, after };
-        let statement = self.value_statement(&span, rows - 1, CountFrom::Start);
-        let found = self.db.client.value(&statement, &self.within(&span).params).await;
-        span.until = found.map_err(|error| self.unsearchable(axis, error))?.or(span.until.clone());
-        Ok(span)
+        let span = Span::above(axis, after);
+        Ok(Span { until: self.end_of_page(&span, rows).await?, ..span })
+    }
+
+    /// Where about the first `rows` rows of a span end; nothing if it has no more than that.
+    pub async fn end_of_page(&self, span: &Span, rows: usize) -> Result<Option<String>> {
+        let waypoint = match span.until {
+            None => self.next_waypoint(span.axis, &span.after).await?,
+            Some(_) => None,
+        };
+        let searched = Span { until: waypoint.clone().or(span.until.clone()), ..span.clone() };
+        let statement = self.value_statement(&searched, rows - 1, CountFrom::Start);
+        let found = self.db.client.value(&statement, &self.within(&searched).params).await;
+        Ok(found.map_err(|error| self.unsearchable(span.axis, error))?.or(waypoint))
     }
 
     /// The first of the dialect's waypoints above `after`. Each pass samples them anew.

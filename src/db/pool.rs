@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use futures_util::FutureExt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_postgres::Client;
 
@@ -70,7 +71,8 @@ impl Pool {
             let reused = self.idle().pop();
             let client = match reused {
                 Some((client, _)) => Ok(client),
-                None => self.connect().await,
+                // Boxed, or every statement's future would have room for a whole handshake.
+                None => self.connect().boxed().await,
             };
             match client {
                 Ok(client) => {

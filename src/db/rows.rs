@@ -116,6 +116,13 @@ pub struct Page {
     pub(super) repeated: Vec<String>,
 }
 
+/// The ids of a page of the output that the source may lack.
+pub struct Suspects {
+    pub ids: Vec<String>,
+    /// Where to go on; nothing at the end.
+    pub next: Option<String>,
+}
+
 /// Ids from the trigger's queue. They stay queued until `acknowledge`, so a crash loses none.
 #[derive(Default)]
 pub struct Queued {

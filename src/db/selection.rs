@@ -22,6 +22,13 @@ pub struct Span {
     pub until: Option<String>,
 }
 
+impl Span {
+    /// To the end of the table.
+    pub fn above(axis: Axis, after: Option<String>) -> Span {
+        Span { axis, after, until: None }
+    }
+}
+
 /// A range of the slots that ids hash into.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Share {

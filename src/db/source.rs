@@ -1,6 +1,7 @@
 //! Opens a job's source. `paging.rs` and `reading.rs` go on from here.
 
 use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
 
 use super::catalog::{Family, Table};
 use super::client::param;
@@ -13,6 +14,8 @@ pub struct Source {
     pub(super) table: SourceTable,
     /// See `Rows::waypoints`. Nothing until they are first needed.
     pub(super) waypoints: Mutex<Option<Vec<String>>>,
+    /// The server has refused to give one.
+    pub(super) lacks_snapshots: AtomicBool,
 }
 
 impl Source {
@@ -35,7 +38,12 @@ impl Source {
 
     pub(super) fn described(db: &Db, layout: &Layout, table: &Table) -> Result<Source> {
         let table = SourceTable::new(layout, table, |name| db.dialect.find_column(table, name))?;
-        Ok(Source { db: db.clone(), table, waypoints: Mutex::new(None) })
+        Ok(Source {
+            db: db.clone(),
+            table,
+            waypoints: Mutex::new(None),
+            lacks_snapshots: AtomicBool::new(false),
+        })
     }
 
     pub fn could_have(&self, id: &str) -> bool {

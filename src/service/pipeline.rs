@@ -206,10 +206,8 @@ impl Pipeline {
 
     /// Deletes the orphans among a page of the predictions that follow `after`.
     pub async fn delete_orphans_after(&self, after: Option<&String>) -> Result<Cleared> {
-        let mut ids = self.tables.predicted_ids(after, self.job.batch_size).await?;
-        let deleted = self.delete_orphans(&ids).await?;
-        let next = if ids.len() < self.job.batch_size { None } else { ids.pop() };
-        Ok(Cleared { deleted, next })
+        let suspects = self.tables.suspects(after, self.job.batch_size).await?;
+        Ok(Cleared { deleted: self.delete_orphans(&suspects.ids).await?, next: suspects.next })
     }
 
     /// Deletes the predictions among `ids` whose source row is gone, and returns how many.

@@ -1,7 +1,7 @@
 //! Writes every statement that CrateDB is sent to a file, for `scripts/check_cratedb_sql.py` to
 //! parse with CrateDB's own grammar where there is no server.
 
-use super::{CrateDb, blob_table, catalog, models, rows, visibility};
+use super::{CrateDb, blob_table, catalog, models, rows, tracker, visibility};
 use crate::config::Settings;
 use crate::db::feed::Feed;
 use crate::db::paging::CountFrom;
@@ -18,6 +18,7 @@ fn fixed_statements() -> Vec<String> {
         progress::STATEMENTS,
         registry::STATEMENTS,
         schema::STATEMENTS,
+        tracker::STATEMENTS,
         trainings::STATEMENTS,
         visibility::STATEMENTS,
         workers::STATEMENTS,
@@ -30,6 +31,8 @@ fn reading_statements(tables: &Tables) -> Vec<String> {
     let mut all = vec![
         source.table.existing_statement(),
         rows::waypoints_statement(&source.table),
+        tracker::survey_statement(&source.table, None),
+        tracker::ids_statement(&source.table, Some("day"), "true"),
         tables.answers_statement(),
         tables.backlog_statement(),
         tables.sample_statement(1),

@@ -9,6 +9,7 @@ mod grammar;
 mod models;
 mod rows;
 mod syntax;
+mod tracker;
 mod visibility;
 
 use async_trait::async_trait;

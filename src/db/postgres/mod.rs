@@ -3,10 +3,15 @@
 mod bulk;
 mod catalog;
 mod ddl;
+mod heap_scan;
+mod hints;
 mod models;
+mod orphans;
 mod queue;
 mod rows;
+mod snapshot;
 mod syntax;
+mod tracker;
 mod trigger;
 mod trigger_function;
 mod visibility;

@@ -5,11 +5,12 @@
 use async_trait::async_trait;
 use tokio_postgres::Row;
 
-use super::{Postgres, bulk};
+use super::{Postgres, bulk, orphans};
 use crate::db::client::{Client, Statement, param};
 use crate::db::dialect::{Rehearsal, Rows};
 use crate::db::output_table::OutputTable;
 use crate::db::page::{Copied, PageQuery, read_label};
+use crate::db::rows::Suspects;
 use crate::db::source_table::{InputColumn, SourceTable};
 use crate::db::{
     Answer, Axis, Change, Page, Result, Selection, SourceRow, Span, Stored, ValueType,
@@ -63,6 +64,17 @@ impl Rows for Postgres {
             source.is_among_given(),
         );
         client.column(&statement, &[param(&ids)]).await
+    }
+
+    async fn suspects(
+        &self,
+        client: &Client,
+        source: &SourceTable,
+        output: &OutputTable,
+        after: Option<&String>,
+        rows: usize,
+    ) -> Result<Option<Suspects>> {
+        orphans::suspects(client, source, output, after, rows).await
     }
 
     async fn rehearse(&self, client: &Client, rehearsal: Rehearsal<'_>) -> Result<u64> {
@@ -182,7 +194,7 @@ async fn is_untouched(
         return Ok(false);
     };
     let SourceTable { id, keys, .. } = query.source;
-    if output.id.wide_type() != id.wide_type() || output.id.collation != id.collation {
+    if !output.sorts_ids_like(query.source) {
         return Ok(false);
     }
     let [first, last] = ["$1", "$2"].map(|cursor| keys.received(cursor, id.wide_type()));

@@ -1,0 +1,191 @@
+//! Tells changed rows by their `_seq_no`, which each shard counts up with every write.
+//!
+//! SQL cannot tell a row's shard, so there is no one number above which rows are new. Instead, the
+//! rows are grouped into *bands* of sequence numbers, and a band whose count or sum differs from
+//! the last look's is read again. A `where` must not name `_seq_no`, but an aggregate's filter may.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use async_trait::async_trait;
+
+use super::CrateDb;
+use crate::db::Result;
+use crate::db::client::{Client, param};
+use crate::db::dialect::{Hints, Visibility};
+use crate::db::names::quote;
+use crate::db::output_table::OutputTable;
+use crate::db::source_table::SourceTable;
+use crate::db::tracker::{Look, Tracker};
+
+const BAND: &str = "_seq_no / 512";
+/// A look is one statement over every row, and polls wait for it.
+const MOST_ROWS: i64 = 20_000_000;
+const MOST_BANDS: usize = 100_000;
+const IDS_AT_ONCE: i64 = 200_000;
+/// An edit takes a row out of its old band, so a band that has shrunk seldom has a new row. If it
+/// has, it is among the highest.
+const SHRUNK_BANDS_READ: usize = 8;
+
+statements! {
+    PARTITIONED_BY = "
+        select unnest(partitioned_by) from information_schema.tables
+        where table_schema = coalesce($1, current_schema()) and table_name = $2";
+}
+
+impl Hints for CrateDb {
+    /// Its state is too large for a mark, so what changes while no worker runs is left to the sweep.
+    fn tracker(&self, _: Option<&str>) -> Option<Box<dyn Tracker>> {
+        Some(Box::<BandTracker>::default())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Digest {
+    rows: i64,
+    sum: i64,
+}
+
+/// By band, for each partition.
+type Survey = BTreeMap<String, BTreeMap<i64, Digest>>;
+
+/// Bands of one partition that one statement reads.
+struct Batch {
+    partition: String,
+    bands: Vec<i64>,
+    rows: i64,
+}
+
+#[derive(Default)]
+struct BandTracker {
+    /// The SQL for the name of a row's partition; nothing if the table has none.
+    partition: Option<String>,
+    accepted: Option<Survey>,
+    latest: Option<Survey>,
+    batches: VecDeque<Batch>,
+}
+
+pub fn survey_statement(source: &SourceTable, partition: Option<&str>) -> String {
+    format!(
+        "select {BAND} as band, {} as part, count(*) as row_count, sum(_seq_no) as total from {}
+         group by {} order by 1 desc limit {MOST_BANDS}",
+        partition.unwrap_or("''"),
+        source.layout.source.quoted(),
+        if partition.is_some() { "1, 2" } else { "1" },
+    )
+}
+
+pub fn ids_statement(source: &SourceTable, partition: Option<&str>, condition: &str) -> String {
+    format!(
+        "select array_agg({}::text) filter (where {BAND} = any($1::bigint[]) and {condition}) from {} where {} = $2",
+        source.id.sql(),
+        source.layout.source.quoted(),
+        partition.unwrap_or("''"),
+    )
+}
+
+/// The bands that may have a new row, the highest first.
+fn bands_to_read(before: &Survey, after: &Survey) -> VecDeque<Batch> {
+    let mut batches: VecDeque<Batch> = VecDeque::new();
+    for (partition, bands) in after {
+        let mut shrunk = 0;
+        for (&band, new) in bands.iter().rev() {
+            let old = before.get(partition).and_then(|bands| bands.get(&band));
+            let has_shrunk = old.is_some_and(|old| old.rows > new.rows);
+            shrunk += usize::from(has_shrunk);
+            if old == Some(new) || (has_shrunk && shrunk > SHRUNK_BANDS_READ) {
+                continue;
+            }
+            match batches.back_mut() {
+                Some(batch) if batch.partition == *partition && batch.rows < IDS_AT_ONCE => {
+                    batch.bands.push(band);
+                    batch.rows += new.rows;
+                }
+                _ => batches.push_back(Batch {
+                    partition: partition.clone(),
+                    bands: vec![band],
+                    rows: new.rows,
+                }),
+            }
+        }
+    }
+    batches
+}
+
+/// Whether a band has changed other than by growing.
+fn may_have_lost_rows(before: &Survey, after: &Survey) -> bool {
+    before.iter().any(|(partition, bands)| {
+        bands.iter().any(|(band, old)| {
+            let new = after.get(partition).and_then(|bands| bands.get(band));
+            new.is_none_or(|new| new != old && new.rows <= old.rows)
+        })
+    })
+}
+
+impl BandTracker {
+    async fn survey(&mut self, client: &Client, source: &SourceTable) -> Result<Survey> {
+        let table = &source.layout.source;
+        let columns: Vec<String> =
+            client.column(PARTITIONED_BY, &[param(&table.schema), param(&table.name)]).await?;
+        let parts = columns.iter().map(|column| format!(", {}::text, ' '", quote(column)));
+        self.partition =
+            (!columns.is_empty()).then(|| format!("concat(''{})", parts.collect::<String>()));
+        let mut survey = Survey::new();
+        for row in client.query(&survey_statement(source, self.partition.as_deref()), &[]).await? {
+            let digest = Digest { rows: row.try_get("row_count")?, sum: row.try_get("total")? };
+            survey.entry(row.try_get("part")?).or_default().insert(row.try_get("band")?, digest);
+        }
+        Ok(survey)
+    }
+}
+
+#[async_trait]
+impl Tracker for BandTracker {
+    async fn look(
+        &mut self,
+        client: &Client,
+        source: &SourceTable,
+        _: &OutputTable,
+    ) -> Result<Option<Look>> {
+        self.latest = None;
+        self.batches.clear();
+        if source.is_view {
+            return Ok(None);
+        }
+        let count = format!("select count(*) from {}", source.layout.source.quoted());
+        let rows: i64 = client.value(&count, &[]).await?.unwrap_or(0);
+        if rows > MOST_ROWS {
+            return Ok(None);
+        }
+        let survey = self.survey(client, source).await?;
+        let mut look = Look { rows: rows.unsigned_abs(), ..Look::default() };
+        if let Some(accepted) = &self.accepted {
+            self.batches = bands_to_read(accepted, &survey);
+            look.has_writes = !self.batches.is_empty();
+            look.has_removals = may_have_lost_rows(accepted, &survey);
+        }
+        if look.has_writes {
+            // The next statement may go to a replica that does not show these writes yet.
+            CrateDb.catch_up(client, source.relation()).await?;
+        }
+        self.latest = Some(survey);
+        Ok(Some(look))
+    }
+
+    async fn next_ids(
+        &mut self,
+        client: &Client,
+        source: &SourceTable,
+        condition: &str,
+    ) -> Result<Option<Vec<String>>> {
+        let Some(Batch { partition, bands, .. }) = self.batches.pop_front() else {
+            return Ok(None);
+        };
+        let statement = ids_statement(source, self.partition.as_deref(), condition);
+        let ids = client.value(&statement, &[param(&bands), param(&partition)]).await?;
+        Ok(Some(ids.unwrap_or_default()))
+    }
+
+    fn accept(&mut self) {
+        self.accepted = self.latest.take().or(self.accepted.take());
+    }
+}

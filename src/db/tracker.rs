@@ -1,0 +1,52 @@
+//! How a dialect tells which rows have changed, without comparing them with the output.
+//!
+//! All of it is a hint. A row that it names in vain costs one comparison, and one that it misses
+//! waits for the sweep.
+
+use async_trait::async_trait;
+
+use super::Result;
+use super::client::Client;
+use super::output_table::OutputTable;
+use super::source_table::SourceTable;
+
+/// What has happened to a job's tables since the last look that was accepted.
+#[derive(Default)]
+pub struct Look {
+    /// Rows may have been inserted or edited, and `next_ids` names them.
+    pub has_writes: bool,
+    /// Ids may have left the source.
+    pub has_removals: bool,
+    /// Rows have left the output.
+    pub has_lost_answers: bool,
+    /// In the ordinary course of things, no change goes unseen.
+    pub sees_all: bool,
+    /// The source's size, in rows of a tweet's width.
+    pub rows: u64,
+    /// A new tracker that is given this finds what changes from now on.
+    pub mark: Option<String>,
+}
+
+/// Follows one source.
+#[async_trait]
+pub trait Tracker: Send + Sync {
+    /// Nothing if this source's changes cannot be told.
+    async fn look(
+        &mut self,
+        client: &Client,
+        source: &SourceTable,
+        output: &OutputTable,
+    ) -> Result<Option<Look>>;
+
+    /// More of the ids that the last look is about and that meet `condition`; nothing at the end.
+    /// After an error, it goes on with the next of them.
+    async fn next_ids(
+        &mut self,
+        client: &Client,
+        source: &SourceTable,
+        condition: &str,
+    ) -> Result<Option<Vec<String>>>;
+
+    /// The last look's changes are dealt with. Until this is said, each look reports them again.
+    fn accept(&mut self);
+}
