@@ -15,7 +15,7 @@ use super::schedule::Scan;
 use super::walk::{self, Walked};
 use crate::config::{Job, OnDelete};
 use crate::db::registry::BUNDLED;
-use crate::db::{Axis, Db, Tables, failures, progress};
+use crate::db::{Axis, Db, Span, Tables, failures, progress};
 
 /// How long a run waits out a database that has gone away, when a statement's own time is shorter.
 const PATIENCE: Duration = Duration::from_secs(90);
@@ -89,7 +89,11 @@ pub async fn run(
     }
     steps.extend((job.on_delete == OnDelete::Delete).then_some(Step::Orphans(None)));
     steps.retain(|step| scope != Scope::Failed || matches!(step, Step::Begin | Step::Retry(_)));
-    steps.push(Step::End);
+
+    // Whatever had ended by now is answered at the end, so a daemon need not look at it again.
+    let snapshot = pipeline.tables.source.snapshot().await.ok().flatten();
+    let mark = snapshot.filter(|_| scope != Scope::Failed).map(|now| now.oldest_open().to_string());
+    steps.push(Step::End(mark));
 
     for mut step in steps {
         loop {
@@ -167,7 +171,8 @@ enum Step {
     Scan(Scan, Option<String>),
     SetRedo(Redo),
     Orphans(Option<String>),
-    End,
+    /// With the mark from which a daemon looks for changes.
+    End(Option<String>),
 }
 
 impl Step {
@@ -196,9 +201,9 @@ impl Step {
             Step::Queue => return Ok(!pipeline.take_queued().await?),
             Step::Scan(scan, bookmark) => {
                 let length = if bookmark.is_some() { STRETCH / 10 } else { STRETCH };
-                let from = scan.position.clone();
+                let rest = Span::above(Axis::Id, scan.position.clone());
                 let Walked { stretch, outcome } =
-                    walk::source(pipeline, Axis::Id, from, Instant::now() + length).await;
+                    walk::source(pipeline, rest, Instant::now() + length).await;
                 scan.record(&stretch);
                 outcome?;
                 if let Some(name) = bookmark {
@@ -214,9 +219,13 @@ impl Step {
                 *after = pipeline.delete_orphans_after(after.as_ref()).await?.next;
                 return Ok(after.is_none());
             }
-            Step::End => {
+            Step::End(mark) => {
                 pipeline.publish().await?;
                 pipeline.store_label_count().await?;
+                if let Some(mark) = mark {
+                    let name = pipeline.tables.source.name_of_mark();
+                    progress::save(db, job, &name, Some(mark)).await?;
+                }
             }
         }
         Ok(true)

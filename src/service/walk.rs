@@ -8,10 +8,10 @@ use tracing::Instrument;
 
 use super::pipeline::{Cleared, Pipeline};
 use super::schedule::{Cursor, PageEnd, Stretch};
-use crate::db::{Axis, Selection};
+use crate::db::{Selection, Span};
 
 /// Enough for reading, classifying and two writes to overlap. It bounds memory too.
-const PAGES_IN_FLIGHT: usize = 4;
+pub const PAGES_IN_FLIGHT: usize = 4;
 
 /// How far a walk got, and the error that ended it there, if one did.
 pub struct Walked {
@@ -19,24 +19,23 @@ pub struct Walked {
     pub outcome: Result<()>,
 }
 
-/// Settles the source's page after `from`, and starts more until `deadline`.
-pub async fn source(pipeline: &Pipeline, axis: Axis, from: Cursor, deadline: Instant) -> Walked {
+/// Settles the first page of a span of the source, and starts more until `deadline`.
+pub async fn source(pipeline: &Pipeline, mut rest: Span, deadline: Instant) -> Walked {
     let mut stretch = Stretch::default();
     let mut outcome = Ok(());
     let mut in_flight = VecDeque::new();
-    let mut next = from;
     let mut may_start = true;
     loop {
         if may_start && outcome.is_ok() && in_flight.len() < PAGES_IN_FLIGHT {
-            match pipeline.tables.source.next_span(axis, next.take(), pipeline.job.batch_size).await
-            {
-                Ok(span) => {
-                    next.clone_from(&span.until);
-                    may_start = next.is_some() && Instant::now() < deadline;
+            match pipeline.tables.source.end_of_page(&rest, pipeline.job.batch_size).await {
+                Ok(end) => {
+                    let span = Span { until: end.clone().or(rest.until.clone()), ..rest.clone() };
+                    rest.after.clone_from(&end);
+                    may_start = end.is_some() && Instant::now() < deadline;
                     let pipeline = pipeline.clone();
                     let settle = async move { pipeline.settle(Selection::Span(span)).await };
                     let task = tokio::spawn(settle.in_current_span());
-                    in_flight.push_back((PageEnd::from(next.clone()), task));
+                    in_flight.push_back((PageEnd::from(end), task));
                 }
                 Err(error) => outcome = Err(error.into()),
             }

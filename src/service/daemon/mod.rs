@@ -6,6 +6,7 @@ mod model_follower;
 mod overview;
 mod search;
 mod systemd;
+mod watching;
 mod worker;
 
 use std::sync::Arc;

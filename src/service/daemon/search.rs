@@ -5,10 +5,10 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use crate::db::{Axis, Selection, Span, progress};
+use crate::db::{self, Axis, Selection, Span, progress};
 use crate::service::pipeline::Pipeline;
 use crate::service::schedule::{
-    ALWAYS_CHECKED, Cursor, Pace, Schedule, Sweep, SweepPhase, Tail, TailStep,
+    ALWAYS_CHECKED, Cursor, LookBack, Pace, Schedule, Sweep, SweepPhase, Tail, TailStep, Watch,
 };
 use crate::service::walk::{self, Walked};
 
@@ -45,6 +45,13 @@ impl SavedCursors {
         Ok(Tail::new(now, axis, floor, Pace::of(&pipeline.job)))
     }
 
+    pub async fn open_watch(&mut self, pipeline: &Pipeline) -> Result<Watch> {
+        let name = pipeline.tables.source.name_of_mark();
+        let mark = progress::place(pipeline.tables.db(), pipeline.job.name(), &name).await?;
+        self.0.insert(name, mark.clone());
+        Ok(Watch::new(Instant::now(), mark, Pace::of(&pipeline.job)))
+    }
+
     pub async fn open_sweep(&mut self, pipeline: &Pipeline) -> Result<Sweep> {
         let position = self.read(pipeline, Axis::Id, sweep_name(pipeline)).await?;
         Ok(Sweep::new(Instant::now(), position, Pace::of(&pipeline.job)))
@@ -52,7 +59,8 @@ impl SavedCursors {
 
     /// Writes those that have moved.
     pub async fn save(&mut self, pipeline: &Pipeline, schedule: &Schedule) -> Result<()> {
-        let mut cursors = Vec::new();
+        let mark = schedule.watch.mark().map(String::from);
+        let mut cursors = vec![(pipeline.tables.source.name_of_mark(), &mark)];
         for tail in &schedule.tails {
             cursors.push((tail_name(pipeline, tail.axis), tail.floor()));
         }
@@ -69,37 +77,57 @@ impl SavedCursors {
 }
 
 pub async fn poll(tail: &mut Tail, pipeline: &Pipeline) -> Result<()> {
+    poll_above_floor(tail, pipeline).await?;
+    while let Some((LookBack { from, until }, deadline)) = tail.next_look_back(Instant::now()) {
+        let span = Span { axis: tail.axis, after: from, until: Some(until) };
+        let Walked { stretch, outcome } = walk::source(pipeline, span, deadline).await;
+        tail.record_look_back(&stretch);
+        outcome?;
+    }
+    Ok(())
+}
+
+async fn poll_above_floor(tail: &mut Tail, pipeline: &Pipeline) -> Result<()> {
     let axis = tail.axis;
+    let source = &pipeline.tables.source;
     let Some(mut step) = tail.begin(Instant::now()) else { return Ok(()) };
     loop {
         match step {
-            TailStep::FindEnd { above } => {
-                match pipeline.tables.source.near_end(axis, above, ALWAYS_CHECKED).await {
-                    // One date that a view cannot cast spoils every search by date. The ids still work.
-                    Err(error) if axis == Axis::CreatedAt && !error.is_passing() => {
-                        if tail.record_failed_search() {
-                            tracing::warn!("{error}; until that is mended, polls go by id alone");
-                        }
-                        return Ok(());
-                    }
-                    found => step = tail.record_end(found?),
-                }
-            }
+            TailStep::CheckFloor { floor } => match source.near_end(axis, floor, 0).await {
+                Ok(last) => step = tail.record_rows_above(last.is_some()),
+                Err(error) => return note_failed_search(tail, error),
+            },
+            TailStep::FindEnd { above } => match source.near_end(axis, above, ALWAYS_CHECKED).await
+            {
+                Ok(found) => step = tail.record_end(found),
+                Err(error) => return note_failed_search(tail, error),
+            },
             TailStep::Check { above } => {
                 pipeline.publish().await?;
-                pipeline.settle(Selection::Span(Span { axis, after: above, until: None })).await?;
+                pipeline.settle(Selection::Span(Span::above(axis, above))).await?;
                 return pipeline.publish().await;
             }
             TailStep::Walk { from, deadline } => {
                 pipeline.publish().await?;
                 let Walked { stretch, outcome } =
-                    walk::source(pipeline, axis, from, deadline).await;
+                    walk::source(pipeline, Span::above(axis, from), deadline).await;
                 tail.record_walk(Instant::now(), &stretch);
                 outcome?;
                 return pipeline.publish().await;
             }
         }
     }
+}
+
+/// One date that a view cannot cast spoils every search by date. The ids still work.
+fn note_failed_search(tail: &mut Tail, error: db::Error) -> Result<()> {
+    if tail.axis == Axis::Id || error.is_passing() {
+        return Err(error.into());
+    }
+    if tail.record_failed_search() {
+        tracing::warn!("{error}; until that is mended, polls go by id alone");
+    }
+    Ok(())
 }
 
 pub async fn advance(sweep: &mut Sweep, pipeline: &Pipeline) -> Result<()> {
@@ -109,7 +137,9 @@ pub async fn advance(sweep: &mut Sweep, pipeline: &Pipeline) -> Result<()> {
         pipeline.publish().await?;
     }
     let Walked { stretch, outcome } = match step.phase {
-        SweepPhase::Source => walk::source(pipeline, Axis::Id, step.from, step.deadline).await,
+        SweepPhase::Source => {
+            walk::source(pipeline, Span::above(Axis::Id, step.from), step.deadline).await
+        }
         SweepPhase::Output => walk::output(pipeline, step.from, step.deadline).await,
     };
     match outcome {

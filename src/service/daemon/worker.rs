@@ -11,6 +11,7 @@ use super::background::{self, Task};
 use super::heartbeat::Heartbeat;
 use super::model_follower::ModelFollower;
 use super::search::{self, SavedCursors};
+use super::watching::Watcher;
 use crate::config::{Job, Settings};
 use crate::db::{self, Db, Fault, Share, Tables, failures, registry, trigger, workers};
 use crate::service::backoff::Backoff;
@@ -39,6 +40,7 @@ pub struct Worker {
 struct Opened {
     pipeline: Pipeline,
     schedule: Schedule,
+    watcher: Watcher,
     cursors: SavedCursors,
     /// After an error that a changed table may have caused.
     must_reopen: bool,
@@ -205,13 +207,16 @@ impl Worker {
             tail.is_indexed = missing_index.is_none();
             tails.push(tail);
         }
+        let watch = cursors.open_watch(&pipeline).await?;
+        let watcher = Watcher::new(&pipeline, watch.mark());
         let sweep = cursors.open_sweep(&pipeline).await?;
         self.monitor.state().tables = Some(pipeline.tables.clone());
         pipeline.share = self.share().await?;
         let start = self.team.first_turn(Instant::now());
         sleep_until(start).await;
-        let schedule = Schedule::new(start, Pace::of(&self.job), pipeline.share, tails, sweep);
-        Ok(Opened { pipeline, schedule, cursors, must_reopen: false })
+        let schedule =
+            Schedule::new(start, Pace::of(&self.job), pipeline.share, tails, watch, sweep);
+        Ok(Opened { pipeline, schedule, watcher, cursors, must_reopen: false })
     }
 
     /// `schedule/simulation.rs` takes its turns in the same order.
@@ -228,6 +233,9 @@ impl Worker {
         }
         self.follow_team(opened).await?;
         self.poll(opened, &mut failure).await;
+        if opened.schedule.watch_is_due(Instant::now()) {
+            failure.note(opened.watcher.advance(&mut opened.schedule, &opened.pipeline).await);
+        }
         if opened.pipeline.take_left_rows() {
             opened.schedule.sweep.hurry(Instant::now());
         }
@@ -248,6 +256,11 @@ impl Worker {
         let now = Instant::now();
         if schedule.queue_is_due(now) {
             schedule.has_queued = failure.note(pipeline.take_queued().await).unwrap_or(true);
+        }
+        if schedule.poll_is_due(now)
+            && let Some(Some(snapshot)) = failure.note(pipeline.tables.source.snapshot().await)
+        {
+            schedule.record_snapshot(&snapshot);
         }
         for place in schedule.due_tails(now) {
             failure.note(search::poll(&mut schedule.tails[place], pipeline).await);
@@ -336,9 +349,9 @@ struct FirstFailure {
 }
 
 impl FirstFailure {
-    fn note<T>(&mut self, outcome: Result<T>) -> Option<T> {
+    fn note<T>(&mut self, outcome: Result<T, impl Into<anyhow::Error>>) -> Option<T> {
         self.monitor.pulse();
-        outcome.map_err(|error| _ = self.error.get_or_insert(error)).ok()
+        outcome.map_err(|error| _ = self.error.get_or_insert(error.into())).ok()
     }
 }
 

@@ -6,10 +6,12 @@
 //! 1. It sends its heartbeat, and looks which share of the rows is its own (`team.rs`).
 //! 2. It takes what the trigger has queued.
 //! 3. It polls each *tail*: the end of a column, where new rows appear (`tail.rs`).
-//! 4. It moves the *sweep* on: a paced pass over all rows, for whatever the tails miss (`sweep.rs`).
+//! 4. It moves the *watch* on, which asks the database which other rows have changed (`watch.rs`).
+//! 5. It moves the *sweep* on: a paced pass over all rows, for whatever those miss (`sweep.rs`).
 //!
 //! Only the sweep is needed for the guarantee. The rest makes it fast.
 
+mod look_back;
 mod pace;
 mod scan;
 #[cfg(test)]
@@ -17,28 +19,32 @@ mod simulation;
 mod sweep;
 mod tail;
 mod team;
+mod watch;
 
 use std::time::{Duration, Instant};
 
+pub use look_back::LookBack;
 pub use pace::Pace;
 pub use scan::{Cursor, PageEnd, Scan, Stretch};
 pub use sweep::{Sweep, SweepPhase};
 pub use tail::{ALWAYS_CHECKED, Tail, TailStep};
 pub use team::Team;
+pub use watch::{Watch, WatchStep};
 
-use crate::db::Share;
+use crate::db::{Look, Share, Snapshot};
 
 pub const BEAT_EVERY: Duration = Duration::from_secs(2);
 const HOUSEKEEPING_EVERY: Duration = Duration::from_secs(10);
 
 pub struct Schedule {
     pub tails: Vec<Tail>,
+    pub watch: Watch,
     pub sweep: Sweep,
     pub has_trigger: bool,
     /// The queue is known or likely to hold rows.
     pub has_queued: bool,
     share: Share,
-    poll_interval: Duration,
+    pace: Pace,
     next_beat: Instant,
     next_housekeeping: Instant,
     next_poll: Instant,
@@ -51,15 +57,17 @@ impl Schedule {
         pace: Pace,
         share: Share,
         tails: Vec<Tail>,
+        watch: Watch,
         sweep: Sweep,
     ) -> Schedule {
         Schedule {
             tails,
+            watch,
             sweep,
             has_trigger: false,
             has_queued: false,
             share,
-            poll_interval: pace.poll_interval,
+            pace,
             next_beat: start,
             next_housekeeping: start,
             next_poll: start,
@@ -88,7 +96,7 @@ impl Schedule {
     }
 
     /// Returns whether the share has rows that the last one lacked. Their worker may have died
-    /// before it answered them, so the tails go back and the sweep hurries.
+    /// before it answered them, so the tails and the watch go back, and the sweep hurries.
     pub fn take_share(&mut self, now: Instant, share: Share) -> bool {
         let has_gained = !self.share.covers(share);
         self.share = share;
@@ -96,6 +104,7 @@ impl Schedule {
             for tail in &mut self.tails {
                 tail.rewind(now);
             }
+            self.watch.rewind(now);
             self.sweep.hurry(now);
         }
         has_gained
@@ -109,6 +118,13 @@ impl Schedule {
         self.has_queued || (self.has_trigger && self.poll_is_due(now))
     }
 
+    /// Must come before the tails are polled.
+    pub fn record_snapshot(&mut self, snapshot: &Snapshot) {
+        for tail in &mut self.tails {
+            tail.record_snapshot(snapshot);
+        }
+    }
+
     /// The places in `tails` of those to poll.
     pub fn due_tails(&self, now: Instant) -> Vec<usize> {
         let is_due = |&place: &usize| self.poll_is_due(now) || self.tails[place].is_behind();
@@ -117,7 +133,19 @@ impl Schedule {
 
     /// For a poll without an error. After one with an error, the next stays due.
     pub fn record_poll(&mut self, began: Instant) {
-        self.next_poll = (self.next_poll + self.poll_interval).max(began);
+        self.next_poll = (self.next_poll + self.pace.poll_interval).max(began);
+    }
+
+    /// While a tail is behind, the watch would only find that tail's rows, and answer them more slowly.
+    pub fn watch_is_due(&self, now: Instant) -> bool {
+        now >= self.watch.due() && !self.tails.iter().any(Tail::is_catching_up)
+    }
+
+    pub fn record_look(&mut self, now: Instant, look: Option<Look>) {
+        if look.as_ref().is_some_and(|look| look.has_lost_answers) {
+            self.sweep.stay_alert();
+        }
+        self.watch.record_look(now, look);
     }
 
     /// Hurries the sweep if a tail has stepped over rows.
@@ -127,6 +155,7 @@ impl Schedule {
                 self.sweep.hurry(now);
             }
         }
+        self.sweep.may_relax = self.watch.sees_all() && !self.pace.has_filter;
         now >= self.sweep.due()
     }
 
@@ -134,6 +163,6 @@ impl Schedule {
         if self.has_queued || self.tails.iter().any(Tail::is_behind) {
             return now;
         }
-        self.next_beat.min(self.next_poll).min(self.sweep.due())
+        self.next_beat.min(self.next_poll).min(self.watch.due()).min(self.sweep.due())
     }
 }

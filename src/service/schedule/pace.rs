@@ -15,6 +15,8 @@ pub struct Pace {
     pub sweep_period: Option<Duration>,
     pub page_rows: usize,
     pub on_delete: OnDelete,
+    /// A row can come to match a filter without changing, so only the sweep finds it.
+    pub has_filter: bool,
 }
 
 impl Pace {
@@ -25,6 +27,7 @@ impl Pace {
             sweep_period: job.sweep_period,
             page_rows: job.batch_size,
             on_delete: job.on_delete,
+            has_filter: job.layout.filter.is_some(),
         }
     }
 }

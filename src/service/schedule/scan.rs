@@ -9,7 +9,7 @@ pub type Cursor = Option<String>;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum PageEnd {
     At(String),
-    /// The last page is open-ended.
+    /// The last page is open-ended, or ends with the span that is walked.
     EndOfTable,
 }
 
@@ -77,6 +77,10 @@ impl Scan {
         };
         *self = Scan::new(Some(end.clone()));
         true
+    }
+
+    pub fn is_failing(&self) -> bool {
+        self.failing.is_some()
     }
 
     /// Whether the last page keeps failing, which has no end to step to.

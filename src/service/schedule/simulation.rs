@@ -1,7 +1,9 @@
 //! Runs the schedule through simulated minutes, against a table that exists only in memory. The
 //! seed of a run chooses its rows and its troubles: late commits, edits, deletes, workers that are
-//! killed, join and leave, and a row that makes its page fail for a while.
+//! killed, join and leave, and a row that makes its page fail for a while. In half of the runs, the
+//! database gives PostgreSQL's hints.
 
+mod hints;
 mod table;
 mod worker;
 
@@ -28,6 +30,8 @@ const OVERLAP: f64 = 3.0;
 const SWEEP_PERIOD: f64 = 20.0;
 /// What a turn's statements may add to any delay.
 const SLACK: f64 = 1.5;
+/// The longest rest of the watch on a small table.
+const WATCH_REST: f64 = 6.0;
 /// Until a dead worker's heartbeat has lapsed, and a newcomer has begun.
 const TAKEOVER: f64 = worker::ALIVE_FOR + 2.0;
 
@@ -40,6 +44,10 @@ enum Fault {
     ShareGainedUnnoticed,
     /// A page that keeps failing is never stepped over.
     StuckPageUnnoticed,
+    /// Nothing is looked at again when a long transaction ends.
+    SnapshotsIgnored,
+    /// The watch does not hear of deletes.
+    RemovalsUnnoticed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,6 +72,7 @@ struct Run {
     random: Rng,
     start: Instant,
     trouble: Trouble,
+    has_hints: bool,
 }
 
 impl Run {
@@ -85,7 +94,7 @@ impl Run {
             burst -= 1;
             let longest = if self.random.u8(..30) == 0 { 25.0 } else { OVERLAP };
             let lateness = seconds(longest * self.random.f64().powi(4));
-            rows.push(Row::pending(began + lateness, lateness < seconds(OVERLAP)));
+            rows.push(Row::pending(began, began + lateness, lateness < seconds(OVERLAP)));
         }
         for _ in 0..10 {
             let moment = self.moment(EVENTFUL);
@@ -128,12 +137,17 @@ impl Run {
         let pace = Pace {
             poll_interval: seconds(POLL_INTERVAL),
             overlap: seconds(if fault == Some(Fault::ZeroOverlap) { 0.0 } else { OVERLAP }),
-            sweep_period: self.random.bool().then_some(seconds(SWEEP_PERIOD)),
+            sweep_period: match self.has_hints {
+                // Too rare to cover up for the hints, and soon enough to answer all in the end.
+                true => Some(seconds(EVENTFUL)),
+                false => self.random.bool().then_some(seconds(SWEEP_PERIOD)),
+            },
             page_rows: self.random.usize(40..200),
             on_delete: OnDelete::Delete,
+            has_filter: false,
         };
         let table = Table::new(self.rows(), pace.page_rows, self.random.fork());
-        let mut shared = Shared::new(table, pace, fault);
+        let mut shared = Shared::new(table, pace, self.has_hints, fault);
         let mut events = self.events();
         let mut workers: Vec<Worker> = Vec::new();
         loop {
@@ -171,7 +185,13 @@ impl Run {
                 return table.rows[place].is_prompt.then_some(35.0);
             }
         };
-        Some(if table.rows[place].is_prompt { by_tail } else { by_tail + 2.0 * SWEEP_PERIOD })
+        let row = &table.rows[place];
+        Some(match self.has_hints {
+            _ if row.is_prompt => by_tail,
+            true if row.is_inserted() && self.trouble == Trouble::None => by_tail,
+            true => by_tail + hints::COUNTED_WITHIN + WATCH_REST,
+            false => by_tail + 2.0 * SWEEP_PERIOD,
+        })
     }
 }
 
@@ -179,7 +199,8 @@ impl Run {
 fn broken_promise(seed: u64, fault: Option<Fault>) -> Option<String> {
     let troubles = [Trouble::None, Trouble::ChangingTeam, Trouble::StuckPage, Trouble::Both];
     let trouble = troubles[seed as usize % troubles.len()];
-    let mut run = Run { random: Rng::with_seed(seed), start: Instant::now(), trouble };
+    let has_hints = seed as usize / troubles.len() % 2 == 1;
+    let mut run = Run { random: Rng::with_seed(seed), start: Instant::now(), trouble, has_hints };
     let table = run.play(fault);
     table.rows.iter().enumerate().find_map(|(place, row)| {
         let about = || format!("seed {seed}, trouble {trouble:?}: row {place}");
@@ -209,6 +230,8 @@ fn planted_faults_are_found() {
         (Fault::SweepOmitsSource, "is lost"),
         (Fault::ShareGainedUnnoticed, "waited"),
         (Fault::StuckPageUnnoticed, "waited"),
+        (Fault::SnapshotsIgnored, "waited"),
+        (Fault::RemovalsUnnoticed, "waited"),
     ] {
         let shows =
             |seed| broken_promise(seed, Some(fault)).is_some_and(|broken| broken.contains(symptom));

@@ -2,7 +2,8 @@
 //!
 //! It runs at full speed while it finds a backlog, and while it has an *allowance* of time.
 //! Otherwise each step is followed by a pause: one that spreads the pass over the job's
-//! `sweep_period`, or without one, `IDLE_FACTOR` times as long as the step took.
+//! `sweep_period`, or without one, `IDLE_FACTOR` times as long as the step took. While the
+//! watch sees every change, the sweep is *relaxed*, and pauses longer still.
 
 use std::time::{Duration, Instant};
 
@@ -11,6 +12,7 @@ use super::scan::{Cursor, Scan, Stretch};
 use crate::config::OnDelete;
 
 const IDLE_FACTOR: u32 = 125;
+const RELAXED_FACTOR: u32 = 600;
 /// A step that waited for a lock must not switch the sweep off.
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
@@ -50,6 +52,9 @@ pub struct Sweep {
     pages: u64,
     pages_last_time: u64,
     finished_passes: u64,
+    pub(super) may_relax: bool,
+    /// So many passes must end before it does.
+    alert_passes: u8,
 }
 
 impl Sweep {
@@ -66,6 +71,8 @@ impl Sweep {
             pages: 0,
             pages_last_time: 0,
             finished_passes: 0,
+            may_relax: false,
+            alert_passes: 0,
         }
     }
 
@@ -88,6 +95,15 @@ impl Sweep {
         self.is_partial |= self.pages > 0;
         self.due = now;
         self.allowance = HURRY;
+    }
+
+    /// Does not relax until it has made a whole pass from now on.
+    pub(super) fn stay_alert(&mut self) {
+        self.alert_passes = 2;
+    }
+
+    fn pause_factor(&self) -> u32 {
+        if self.may_relax && self.alert_passes == 0 { RELAXED_FACTOR } else { IDLE_FACTOR }
     }
 
     pub fn begin(&mut self, now: Instant) -> SweepStep {
@@ -130,7 +146,7 @@ impl Sweep {
         };
         self.due = match self.pace.sweep_period {
             _ if !self.allowance.is_zero() => now,
-            None => now + LONGEST_PAUSE.min(beyond_allowance * IDLE_FACTOR),
+            None => now + LONGEST_PAUSE.min(beyond_allowance * self.pause_factor()),
             Some(_) if self.pages >= self.pages_last_time => now,
             Some(period) => {
                 let done = self.pages as f64 / self.pages_last_time as f64;
@@ -156,6 +172,7 @@ impl Sweep {
             self.pages_last_time = pages;
             self.allowance = Duration::ZERO;
             self.finished_passes += 1;
+            self.alert_passes = self.alert_passes.saturating_sub(1);
         }
     }
 }

@@ -2,20 +2,21 @@
 //!
 //! A poll notes where the end is, and then looks at every row above the *floor*. A row can commit
 //! after others that follow it in the column, so the floor is an end that was noted at least
-//! `overlap` ago.
+//! `overlap` ago. `look_back.rs` is for the rows that take longer than that.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use super::look_back::{LookBack, LookBacks};
 use super::pace::{Pace, SLICE};
 use super::scan::{Cursor, Scan, Stretch};
-use crate::db::Axis;
+use crate::db::{Axis, Snapshot};
 
 /// The end counts as lying this many rows before the last, for those that arrive out of order.
 pub const ALWAYS_CHECKED: usize = 100;
 /// How far back a worker looks when it takes over from another.
 const REWIND: Duration = Duration::from_secs(30);
-/// The end is usually sought above the floor; now and then below too, in case the table shrank.
+/// The end is sought above the floor. This often, it is checked that the table has not shrunk below it.
 const FULL_SEARCH_EVERY: Duration = Duration::from_secs(60);
 /// A poll without an index that takes longer than this is followed by a pause of `PAUSE_FACTOR`
 /// times as long.
@@ -25,6 +26,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 const RETRY_SEARCH_AFTER: Duration = Duration::from_secs(10);
 
 pub enum TailStep {
+    /// See whether any row is above this, and call `record_rows_above`.
+    CheckFloor { floor: Cursor },
     /// Find the value that has `ALWAYS_CHECKED` rows above it, and call `record_end`.
     FindEnd { above: Cursor },
     /// Settle the rows above this, which are too few to need paging. That ends the poll.
@@ -53,6 +56,7 @@ pub struct Tail {
     /// The oldest first.
     ends: VecDeque<End>,
     unfinished: Option<Unfinished>,
+    look_backs: LookBacks,
     /// When `begin` was last called.
     turn_began: Instant,
     paused_until: Instant,
@@ -70,6 +74,7 @@ impl Tail {
             ends: VecDeque::from([End { cursor: floor.clone(), since: now }]),
             floor,
             unfinished: None,
+            look_backs: LookBacks::default(),
             turn_began: now,
             paused_until: now,
             next_full_search: now,
@@ -87,6 +92,10 @@ impl Tail {
         self.unfinished.is_some()
     }
 
+    pub(super) fn is_catching_up(&self) -> bool {
+        self.unfinished.as_ref().is_some_and(|unfinished| !unfinished.scan.is_failing())
+    }
+
     /// The first step of this turn; nothing during a pause.
     pub fn begin(&mut self, now: Instant) -> Option<TailStep> {
         self.turn_began = now;
@@ -94,9 +103,19 @@ impl Tail {
             None
         } else if self.is_behind() {
             Some(self.walk())
+        } else if self.floor.is_some() && now >= self.next_full_search {
+            Some(TailStep::CheckFloor { floor: self.floor.clone() })
         } else {
             Some(TailStep::FindEnd { above: self.start_of_search() })
         }
+    }
+
+    /// Returns the next step. Some databases visit every row to find the end of a whole table.
+    pub fn record_rows_above(&mut self, has_rows_above: bool) -> TailStep {
+        if has_rows_above {
+            self.next_full_search = self.turn_began + FULL_SEARCH_EVERY;
+        }
+        TailStep::FindEnd { above: self.start_of_search() }
     }
 
     fn start_of_search(&self) -> Cursor {
@@ -133,6 +152,8 @@ impl Tail {
     }
 
     fn walk(&mut self) -> TailStep {
+        // It cannot step over its last page, and meanwhile rows commit in the pages before.
+        self.unfinished.take_if(|unfinished| unfinished.scan.is_stuck_at_end());
         let Unfinished { scan, .. } = self.unfinished.get_or_insert_with(|| Unfinished {
             scan: Scan::new(self.floor.clone()),
             began: self.turn_began,
@@ -156,6 +177,22 @@ impl Tail {
         if !self.is_indexed && spent > CHEAP && stretch.settled == 0 {
             self.paused_until = self.turn_began + LONGEST_PAUSE.min(spent * PAUSE_FACTOR);
         }
+    }
+
+    pub(super) fn record_snapshot(&mut self, snapshot: &Snapshot) {
+        self.look_backs.record_snapshot(snapshot, &self.floor);
+    }
+
+    /// Rows below the floor that a commit may have added to. Settle pages of them, starting none
+    /// after the deadline, and call `record_look_back`. They get what is left of the poll's slice.
+    pub fn next_look_back(&mut self, now: Instant) -> Option<(LookBack, Instant)> {
+        let deadline = self.turn_began + 2 * SLICE;
+        let has_time = (self.paused_until..deadline).contains(&now) && !self.is_behind();
+        self.look_backs.next().filter(|_| has_time).map(|look_back| (look_back, deadline))
+    }
+
+    pub fn record_look_back(&mut self, stretch: &Stretch) {
+        self.look_backs.record(stretch);
     }
 
     /// Whether it has stepped over a page since the last call.

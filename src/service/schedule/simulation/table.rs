@@ -1,6 +1,5 @@
 //! A source and its predictions, as the statements of a worker see them. A row's id is its place.
 
-use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
@@ -12,10 +11,12 @@ const SLOTS: usize = 256;
 
 /// Each row needs at most one piece of work.
 pub struct Row {
-    commits_at: Instant,
+    /// When it drew its id, which is also the number of its transaction.
+    pub begins_at: Instant,
+    pub commits_at: Instant,
     /// When that work arises: at its commit, its edit or its deletion.
     pub changes_at: Instant,
-    is_deleted: bool,
+    pub is_deleted: bool,
     /// It commits within the overlap, so a tail must find it.
     pub is_prompt: bool,
     /// Until then, a page in which it is pending fails.
@@ -24,8 +25,9 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn pending(commits_at: Instant, is_prompt: bool) -> Row {
+    pub fn pending(begins_at: Instant, commits_at: Instant, is_prompt: bool) -> Row {
         Row {
+            begins_at,
             commits_at,
             changes_at: commits_at,
             is_deleted: false,
@@ -36,15 +38,19 @@ impl Row {
     }
 
     pub fn answered(commits_at: Instant) -> Row {
-        Row { settled_at: Some(commits_at), ..Row::pending(commits_at, false) }
+        Row { settled_at: Some(commits_at), ..Row::pending(commits_at, commits_at, false) }
     }
 
     pub fn edited(commits_at: Instant, changes_at: Instant) -> Row {
-        Row { changes_at, ..Row::pending(commits_at, false) }
+        Row { changes_at, ..Row::pending(commits_at, commits_at, false) }
     }
 
     pub fn deleted(commits_at: Instant, changes_at: Instant) -> Row {
         Row { is_deleted: true, ..Row::edited(commits_at, changes_at) }
+    }
+
+    pub fn is_inserted(&self) -> bool {
+        self.changes_at == self.commits_at
     }
 
     fn shows(&self, now: Instant) -> bool {
@@ -93,11 +99,15 @@ impl Table {
         found.map(|place| place.to_string())
     }
 
+    pub fn has_rows_above(&self, floor: &Cursor, now: Instant) -> bool {
+        self.showing(floor, now).next().is_some()
+    }
+
     /// Returns how many rows it dealt with; nothing if it failed.
-    fn settle(
+    pub fn settle(
         &mut self,
         phase: SweepPhase,
-        places: Range<usize>,
+        places: impl Iterator<Item = usize>,
         share: Share,
         now: &mut Instant,
     ) -> Option<u64> {
@@ -129,14 +139,16 @@ impl Table {
         &mut self,
         phase: SweepPhase,
         mut from: Cursor,
+        until: &Cursor,
         deadline: Instant,
         share: Share,
         now: &mut Instant,
     ) -> Stretch {
         let mut stretch = Stretch::default();
+        let end = if until.is_some() { above(until) } else { self.rows.len() };
         loop {
-            let last = self.showing(&from, *now).nth(self.page_rows - 1);
-            let places = above(&from)..last.map_or(self.rows.len(), |last| last + 1);
+            let last = self.showing(&from, *now).nth(self.page_rows - 1).filter(|&last| last < end);
+            let places = above(&from)..last.map_or(end, |last| last + 1);
             from = last.map(|place| place.to_string());
             match self.settle(phase, places, share, now) {
                 Some(settled) => stretch.add_page(from.clone().into(), settled),

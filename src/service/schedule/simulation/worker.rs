@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use super::hints::{self, Tracker};
 use super::table::Table;
 use super::{Fault, seconds};
 use crate::db::Axis;
 use crate::service::schedule::{
-    Cursor, Pace, Schedule, Stretch, Sweep, SweepPhase, Tail, TailStep, Team,
+    Cursor, LookBack, Pace, PageEnd, Schedule, Stretch, Sweep, SweepPhase, Tail, TailStep, Team,
+    Watch, WatchStep,
 };
 
 /// As in the view `predictd_workers`.
@@ -25,14 +27,25 @@ pub struct Shared {
     pub table: Table,
     beats: BTreeMap<String, Beat>,
     saved_floor: Cursor,
+    saved_mark: Option<String>,
     saved_sweep: Cursor,
+    has_hints: bool,
     pace: Pace,
     fault: Option<Fault>,
 }
 
 impl Shared {
-    pub fn new(table: Table, pace: Pace, fault: Option<Fault>) -> Shared {
-        Shared { table, beats: BTreeMap::new(), saved_floor: None, saved_sweep: None, pace, fault }
+    pub fn new(table: Table, pace: Pace, has_hints: bool, fault: Option<Fault>) -> Shared {
+        Shared {
+            table,
+            beats: BTreeMap::new(),
+            saved_floor: None,
+            saved_mark: None,
+            saved_sweep: None,
+            has_hints,
+            pace,
+            fault,
+        }
     }
 
     fn show_team(&self, team: &mut Team, now: Instant) {
@@ -56,6 +69,7 @@ pub struct Worker {
     name: String,
     team: Team,
     schedule: Schedule,
+    tracker: Tracker,
     /// Failed turns in a row.
     failures: i32,
     now: Instant,
@@ -67,12 +81,14 @@ impl Worker {
         shared.beats.insert(name.clone(), Beat { at: now, is_working: true });
         let floor = shared.saved_floor.clone().or_else(|| shared.table.near_end(&None, &mut now));
         let tail = Tail::new(now, Axis::Id, floor, shared.pace);
+        let watch = Watch::new(now, shared.saved_mark.clone(), shared.pace);
+        let tracker = Tracker::new(&shared.table, watch.mark());
         let sweep = Sweep::new(now, shared.saved_sweep.clone(), shared.pace);
         let mut team = Team::new(&name);
         shared.show_team(&mut team, now);
         let start = team.first_turn(now);
-        let schedule = Schedule::new(start, shared.pace, team.share(), vec![tail], sweep);
-        Worker { name, team, schedule, failures: 0, now, next_turn: start }
+        let schedule = Schedule::new(start, shared.pace, team.share(), vec![tail], watch, sweep);
+        Worker { name, team, schedule, tracker, failures: 0, now, next_turn: start }
     }
 
     pub fn leave(self, shared: &mut Shared) {
@@ -82,6 +98,7 @@ impl Worker {
 
     fn save(&self, shared: &mut Shared) {
         shared.saved_floor.clone_from(self.schedule.tails[0].floor());
+        shared.saved_mark = self.schedule.watch.mark().map(String::from);
         if let Some(position) = self.schedule.sweep.position() {
             shared.saved_sweep.clone_from(position);
         }
@@ -94,9 +111,17 @@ impl Worker {
         }
         self.follow_team(shared);
         let began = self.now;
-        let mut is_well = self.schedule.due_tails(began).is_empty() || self.poll(shared);
+        let takes_snapshots = shared.has_hints && shared.fault != Some(Fault::SnapshotsIgnored);
+        if self.schedule.poll_is_due(began) && takes_snapshots {
+            self.schedule.record_snapshot(&hints::snapshot(&shared.table, began));
+        }
+        let mut is_well = self.schedule.due_tails(began).is_empty()
+            || (self.poll(shared) && self.look_back(shared));
         if self.schedule.poll_is_due(began) && is_well {
             self.schedule.record_poll(began);
+        }
+        if self.schedule.watch_is_due(self.now) {
+            is_well &= self.watch(shared);
         }
         if self.schedule.sweep_is_due(self.now) {
             self.follow_team(shared);
@@ -132,20 +157,29 @@ impl Worker {
         }
     }
 
-    /// Returns whether it succeeded, as `sweep` does.
+    /// Returns whether it succeeded, as the other steps do.
     fn poll(&mut self, shared: &mut Shared) -> bool {
         let Worker { schedule, team, now, .. } = self;
         let tail = &mut schedule.tails[0];
         let Some(mut step) = tail.begin(*now) else { return true };
         loop {
             match step {
+                TailStep::CheckFloor { floor } => {
+                    step = tail.record_rows_above(shared.table.has_rows_above(&floor, *now))
+                }
                 TailStep::FindEnd { above } => {
                     step = tail.record_end(shared.table.near_end(&above, now))
                 }
                 TailStep::Check { above } => return shared.table.check(&above, team.share(), now),
                 TailStep::Walk { from, deadline } => {
-                    let stretch =
-                        shared.table.walk(SweepPhase::Source, from, deadline, team.share(), now);
+                    let stretch = shared.table.walk(
+                        SweepPhase::Source,
+                        from,
+                        &None,
+                        deadline,
+                        team.share(),
+                        now,
+                    );
                     let is_well = stretch.failed.is_none();
                     tail.record_walk(*now, &shared.report(stretch));
                     return is_well;
@@ -154,13 +188,69 @@ impl Worker {
         }
     }
 
+    fn look_back(&mut self, shared: &mut Shared) -> bool {
+        let Worker { schedule, team, now, .. } = self;
+        let tail = &mut schedule.tails[0];
+        while let Some((LookBack { from, until }, deadline)) = tail.next_look_back(*now) {
+            let stretch = shared.table.walk(
+                SweepPhase::Source,
+                from,
+                &Some(until),
+                deadline,
+                team.share(),
+                now,
+            );
+            tail.record_look_back(&stretch);
+            if stretch.failed.is_some() {
+                return false;
+            }
+        }
+        true
+    }
+
+    fn watch(&mut self, shared: &mut Shared) -> bool {
+        let Worker { schedule, team, tracker, now, .. } = self;
+        if let Some(mark) = schedule.watch.take_rewind() {
+            *tracker = Tracker::new(&shared.table, Some(mark));
+        }
+        let mut has_failed = false;
+        match schedule.watch.begin(*now) {
+            WatchStep::Look => {
+                let mut look = shared.has_hints.then(|| tracker.look(&shared.table, *now));
+                if let Some(look) = &mut look {
+                    look.has_removals &= shared.fault != Some(Fault::RemovalsUnnoticed);
+                }
+                shared.table.wait(now);
+                schedule.record_look(*now, look);
+            }
+            WatchStep::Rows { .. } => {
+                let places = tracker.written.iter().flatten().copied();
+                let settled = shared.table.settle(SweepPhase::Source, places, team.share(), now);
+                let mut stretch = Stretch::default();
+                stretch.add_page(PageEnd::EndOfTable, settled.unwrap_or(0));
+                has_failed = settled.is_none();
+                schedule.watch.record(*now, &stretch, has_failed);
+            }
+            WatchStep::Output { from, deadline } => {
+                let stretch =
+                    shared.table.walk(SweepPhase::Output, from, &None, deadline, team.share(), now);
+                schedule.watch.record(*now, &stretch, false);
+            }
+        }
+        if schedule.watch.take_finished_pass() {
+            tracker.accept();
+        }
+        !has_failed
+    }
+
     fn sweep(&mut self, shared: &mut Shared) -> bool {
         let Worker { schedule, team, now, .. } = self;
         let mut step = schedule.sweep.begin(*now);
         if shared.fault == Some(Fault::SweepOmitsSource) {
             step.phase = SweepPhase::Output;
         }
-        let stretch = shared.table.walk(step.phase, step.from, step.deadline, team.share(), now);
+        let stretch =
+            shared.table.walk(step.phase, step.from, &None, step.deadline, team.share(), now);
         if stretch.failed.is_some() {
             schedule.sweep.record_failure(&shared.report(stretch));
             return false;

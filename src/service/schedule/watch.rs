@@ -1,0 +1,192 @@
+//! Paces the search for changed rows, which the database can tell far more cheaply than the sweep.
+//!
+//! A *pass* begins with a look at what has happened since the last. It then settles the rows that
+//! were written and, if some may have been deleted, goes over the output for their predictions.
+//! The rest that follows keeps the load low, but is never so long that a change waits more than
+//! `REST_PER_MILLION_ROWS`.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use super::pace::{Pace, SLICE};
+use super::scan::{Cursor, Scan, Stretch};
+use crate::config::OnDelete;
+use crate::db::Look;
+
+/// A rest is this many times as long as its pass took, within limits.
+const REST_FACTOR: u32 = 200;
+const REST_PER_MILLION_ROWS: Duration = Duration::from_secs(12);
+/// The limit for any smaller table.
+const SMALL_TABLE_ROWS: u64 = 500_000;
+/// Going over the output is the dearest part, and takes no more than its share of the time.
+const OUTPUT_REST_FACTOR: u32 = 4;
+/// After this much work, a pass pauses `LONG_PASS_FACTOR` times as long as each step that was in vain.
+const LONG_PASS: Duration = Duration::from_secs(20);
+const LONG_PASS_FACTOR: u32 = 9;
+/// Between looks at a source whose changes cannot be told.
+const BLIND_REST: Duration = Duration::from_secs(60);
+/// How far another worker's watch may be behind ours, beside a rest.
+const REWIND: Duration = Duration::from_secs(60);
+
+pub enum WatchStep {
+    /// Look at the tables, and call `record_look`.
+    Look,
+    /// Settle the written rows, starting no more after the deadline, and call `record`.
+    Rows { deadline: Instant },
+    /// The same for pages of the output.
+    Output { from: Cursor, deadline: Instant },
+}
+
+/// What is left of a pass.
+#[derive(Default)]
+struct Pass {
+    has_rows: bool,
+    output: Option<Scan>,
+    mark: Option<String>,
+    spent: Duration,
+    spent_on_output: Duration,
+    /// A step has failed, so the next pass must do it all again.
+    is_spoiled: bool,
+}
+
+struct Mark {
+    mark: String,
+    since: Instant,
+}
+
+pub struct Watch {
+    pace: Pace,
+    pass: Option<Pass>,
+    due: Instant,
+    step_began: Instant,
+    longest_rest: Duration,
+    /// Of finished passes, the oldest first.
+    marks: VecDeque<Mark>,
+    sees_all: bool,
+    has_finished_pass: bool,
+    must_rewind: bool,
+}
+
+impl Watch {
+    pub fn new(now: Instant, mark: Option<String>, pace: Pace) -> Watch {
+        Watch {
+            pace,
+            pass: None,
+            due: now,
+            step_began: now,
+            longest_rest: Duration::ZERO,
+            marks: mark.into_iter().map(|mark| Mark { mark, since: now }).collect(),
+            sees_all: false,
+            has_finished_pass: false,
+            must_rewind: false,
+        }
+    }
+
+    pub(super) fn due(&self) -> Instant {
+        self.due
+    }
+
+    /// Whether it leaves the sweep next to nothing to find.
+    pub(super) fn sees_all(&self) -> bool {
+        self.sees_all
+    }
+
+    /// Where a worker that starts anew should take it up. It is old enough to serve for any share.
+    pub fn mark(&self) -> Option<&str> {
+        self.marks.front().map(|oldest| &oldest.mark[..])
+    }
+
+    /// Whether a pass has dealt with all of its look's changes since the last call.
+    pub fn take_finished_pass(&mut self) -> bool {
+        std::mem::take(&mut self.has_finished_pass)
+    }
+
+    pub(super) fn rewind(&mut self, now: Instant) {
+        if self.mark().is_some() {
+            self.must_rewind = true;
+            self.marks.truncate(1);
+            self.pass = None;
+            self.due = now;
+        }
+    }
+
+    /// The mark from which the next look must start, if it is not to follow the last.
+    pub fn take_rewind(&mut self) -> Option<&str> {
+        std::mem::take(&mut self.must_rewind).then(|| self.mark()).flatten()
+    }
+
+    pub fn begin(&mut self, now: Instant) -> WatchStep {
+        self.step_began = now;
+        let deadline = now + SLICE;
+        match &self.pass {
+            Some(Pass { has_rows: true, .. }) => WatchStep::Rows { deadline },
+            Some(Pass { output: Some(scan), .. }) => {
+                WatchStep::Output { from: scan.position.clone(), deadline }
+            }
+            _ => WatchStep::Look,
+        }
+    }
+
+    /// With nothing if the changes cannot be told.
+    pub(super) fn record_look(&mut self, now: Instant, look: Option<Look>) {
+        self.sees_all = look.as_ref().is_some_and(|look| look.sees_all);
+        let Some(look) = look else {
+            self.due = now + BLIND_REST;
+            return;
+        };
+        let millions = look.rows.max(SMALL_TABLE_ROWS) as f64 / 1e6;
+        self.longest_rest = REST_PER_MILLION_ROWS.mul_f64(millions);
+        let follows_removals = look.has_removals && self.pace.on_delete == OnDelete::Delete;
+        self.pass = Some(Pass {
+            has_rows: look.has_writes,
+            output: follows_removals.then(|| Scan::new(None)),
+            mark: look.mark,
+            spent: now - self.step_began,
+            ..Pass::default()
+        });
+        self.end_pass_if_done(now);
+    }
+
+    /// For a look that met an error that may pass.
+    pub fn record_failed_look(&mut self, now: Instant) {
+        self.due = now + self.rest_after(now - self.step_began);
+    }
+
+    pub fn record(&mut self, now: Instant, stretch: &Stretch, has_failed: bool) {
+        let Some(pass) = &mut self.pass else { return };
+        let spent = now - self.step_began;
+        pass.spent += spent;
+        pass.is_spoiled |= has_failed;
+        if pass.has_rows {
+            pass.has_rows = !stretch.reached_end();
+        } else if let Some(scan) = &mut pass.output {
+            pass.spent_on_output += spent;
+            scan.record(stretch);
+            pass.output.take_if(|_| stretch.reached_end() || has_failed);
+        }
+        let goes_gently = pass.spent > LONG_PASS && stretch.settled == 0;
+        self.due = if goes_gently { now + spent.min(SLICE) * LONG_PASS_FACTOR } else { now };
+        self.end_pass_if_done(now);
+    }
+
+    fn end_pass_if_done(&mut self, now: Instant) {
+        let Some(pass) = self.pass.take_if(|pass| !pass.has_rows && pass.output.is_none()) else {
+            return;
+        };
+        self.due = now + self.rest_after(pass.spent).max(pass.spent_on_output * OUTPUT_REST_FACTOR);
+        if pass.is_spoiled {
+            self.sees_all = false;
+            return;
+        }
+        self.has_finished_pass = true;
+        self.marks.extend(pass.mark.map(|mark| Mark { mark, since: now }));
+        let kept_for = REWIND + self.longest_rest;
+        while self.marks.get(1).is_some_and(|second| second.since + kept_for < now) {
+            self.marks.pop_front();
+        }
+    }
+
+    fn rest_after(&self, spent: Duration) -> Duration {
+        (spent * REST_FACTOR).min(self.longest_rest).max(self.pace.poll_interval)
+    }
+}
