@@ -3,6 +3,7 @@ use crate::support::*;
 tests! {
     the_tail_finds_new_rows_without_a_sweep: on_both,
     the_sweep_finds_what_cursors_miss: on_both,
+    the_watch_finds_it_without_a_sweep: on_both,
     equal_timestamps_survive_a_restart: on_both,
     edits_are_followed_and_nothing_else: on_both,
     predictions_follow_deletes_if_asked: on_both,
@@ -48,6 +49,19 @@ fn the_sweep_finds_what_cursors_miss(db: &Database) {
         db.wait_until_answered();
     }
     daemon.stop();
+}
+
+fn the_watch_finds_it_without_a_sweep(db: &Database) {
+    db.with_tweets(3000);
+    let daemon = db.daemon_after_only_sweep(&["--on-delete", "delete", "--batch-size", "700"]);
+    db.rows("insert into tweets (id, created_at, text) values ('-1', '2006-03-21', 'old'), ('-2', null, 'undated')");
+    db.rows("update tweets set text = 'Heute ist wirklich ein schöner Tag' where id = '00000001'");
+    db.rows("update tweets set lang = 'fr' where id = '00000002'");
+    db.rows("delete from tweets where id in ('00000003', '00000700', '00002999')");
+    db.wait_until_answered();
+    db.wait_until("select label from predicted_tweets where id = '00000002'", "fr");
+    db.wait_until("select count(*) from predicted_tweets", "2999");
+    assert_eq!(daemon.metric("sweeps_total"), 1.0);
 }
 
 fn equal_timestamps_survive_a_restart(db: &Database) {

@@ -3,6 +3,7 @@
 mod access;
 mod faults;
 mod hidden;
+mod hints;
 mod libpq;
 mod outages;
 mod sources;
@@ -13,6 +14,7 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         access::tests,
         faults::tests,
         hidden::tests,
+        hints::tests,
         libpq::tests,
         outages::tests,
         sources::tests,

@@ -245,6 +245,14 @@ impl Database {
         )
         .ready()
     }
+
+    /// A daemon that has made its first sweep, and makes the next in an hour.
+    pub fn daemon_after_only_sweep(&self, flags: &[&str]) -> Daemon {
+        let daemon =
+            self.daemon(&[&["--sweep-period", "1h", "--listen", "127.0.0.1:0"], flags].concat());
+        wait_for("the first sweep", || daemon.metric("sweeps_total") == 1.0);
+        daemon
+    }
 }
 
 impl Drop for Database {
