@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::logging;
 use crate::config::{Invalid, LogFormat, OnDelete, Overrides, Settings};
-use crate::db::split_host_and_port;
+use crate::db::{Period, split_host_and_port};
 use crate::import::{self, DateOrder, Format};
 use crate::model::Prior;
 
@@ -126,6 +126,9 @@ pub struct TableFlags {
     /// The table of predictions [default: predicted_tweets]
     #[arg(long, value_name = "TABLE", env = "PREDICTD_OUTPUT")]
     output: Option<String>,
+    /// Create that table with a partition for each period of created_at (CrateDB)
+    #[arg(long, value_name = "PERIOD")]
+    partition_by: Option<Period>,
     /// [default: id]
     #[arg(long, value_name = "NAME")]
     id_column: Option<String>,

@@ -9,7 +9,7 @@ use crate::db::{CrateDb, Db, Postgres, Source, Tables, schema, trigger};
 /// Create or migrate predictd's tables and views
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  predictd init --trigger\n  predictd init --print > for-the-dba.sql"
+    after_help = "Examples:\n  predictd init --trigger\n  predictd init --partition-by month\n  predictd init --print > for-the-dba.sql"
 )]
 pub struct Args {
     /// Also put a trigger on the source table, so that changes are found at once (PostgreSQL)
@@ -96,7 +96,7 @@ impl Args {
                 continue;
             }
             let tables = Tables::planned(&db, &job.layout).await?;
-            statements.extend(tables.creation_statements());
+            statements.extend(tables.creation_statements()?);
             if self.trigger {
                 statements.extend(trigger::install_statements(&tables.source).await?);
             }

@@ -65,6 +65,7 @@ impl Job {
             id: keys.id_column.unwrap_or("id".into()),
             created_at: keys.created_at_column,
             label: keys.label_column,
+            partition_by: keys.partition_by,
             shape: kind.shape(),
             filter: keys.filter.filter(|filter| !filter.trim().is_empty()),
         };

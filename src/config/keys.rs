@@ -6,6 +6,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::db::Period;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum LogFormat {
@@ -43,6 +45,7 @@ pub struct JobKeys {
     pub kind: Option<String>,
     pub source: Option<String>,
     pub output: Option<String>,
+    pub partition_by: Option<Period>,
     pub id_column: Option<String>,
     pub created_at_column: Option<String>,
     pub label_column: Option<String>,

@@ -20,12 +20,18 @@ pub struct Column {
     pub path: String,
     /// As the server spells it, fit for a cast.
     pub sql_type: String,
+    /// The same with its precision, so that a cast to it gives what the column would store.
+    pub declared_type: String,
     /// ` collate "name"` where the type has one.
     pub collation: String,
     pub nullable: bool,
     pub has_default: bool,
     /// It alone is a primary or unique key.
     pub unique: bool,
+    /// It is part of the table's key: the primary one, or else the narrowest, among those with `id`.
+    pub in_key: bool,
+    /// The expression that it is computed by.
+    pub generated_as: Option<String>,
     /// The database fills it, and does not list it.
     pub is_system: bool,
 }
@@ -36,10 +42,13 @@ impl Column {
             name: name.into(),
             path: String::new(),
             sql_type: sql_type.into(),
+            declared_type: sql_type.into(),
             collation: String::new(),
             nullable: true,
             has_default: false,
             unique: false,
+            in_key: false,
+            generated_as: None,
             is_system: false,
         }
     }
@@ -85,6 +94,7 @@ impl Column {
 #[derive(Clone, Debug)]
 pub struct Table {
     pub is_view: bool,
+    pub is_partitioned: bool,
     pub columns: Vec<Column>,
     /// The keys inside its columns that the catalog lists, named like `payload['text']`.
     pub nested: Vec<Column>,
@@ -92,7 +102,7 @@ pub struct Table {
 
 impl Table {
     pub fn with(columns: Vec<Column>) -> Table {
-        Table { is_view: false, columns, nested: Vec::new() }
+        Table { is_view: false, is_partitioned: false, columns, nested: Vec::new() }
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {

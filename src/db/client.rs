@@ -183,6 +183,25 @@ impl Client {
         .await
     }
 
+    /// Runs two statements in a transaction, and returns how many rows the second changed.
+    pub(super) async fn execute_together(
+        &self,
+        first: Statement<'_>,
+        second: Statement<'_>,
+    ) -> Result<u64> {
+        self.run(async |client| {
+            let both = async {
+                client.batch_execute("begin").await?;
+                client.execute_typed(first.sql, first.params).await?;
+                client.execute_typed(second.sql, second.params).await
+            };
+            let changed = both.await;
+            client.batch_execute(if changed.is_ok() { "commit" } else { "rollback" }).await?;
+            changed
+        })
+        .await
+    }
+
     /// Runs a statement in a transaction that is rolled back, and returns how many rows it would
     /// have changed. `preparation` goes first, unless it fails.
     pub(super) async fn rehearse(

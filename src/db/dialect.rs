@@ -12,7 +12,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tokio::sync::Notify;
 
-use super::catalog::{Column, Relation, Table};
+use super::catalog::{Column, Family, Relation, Table};
 use super::client::{Client, Statement};
 use super::dates::DateColumn;
 use super::output_table::OutputTable;
@@ -72,6 +72,15 @@ pub trait Syntax {
     /// A moment for a column of whole numbers.
     fn milliseconds(&self, moment: &str) -> String;
 
+    /// A moment as a column should hold it. One without a zone holds UTC.
+    fn moment_for(&self, column: &Column, moment: &str) -> String {
+        match column.family() {
+            Family::Timestamp => self.at_utc(moment),
+            Family::Integer => self.milliseconds(moment),
+            _ => moment.into(),
+        }
+    }
+
     /// The type that a cursor along these dates is cast to.
     fn cursor_type<'d>(&self, dates: &'d DateColumn) -> &'d str;
 
@@ -94,6 +103,10 @@ pub struct Rehearsal<'a> {
     /// Without a conflict clause.
     pub insert: Statement<'a>,
     pub conflict_clause: &'a str,
+    /// The columns of the table's key.
+    pub key: &'a str,
+    /// The key may not be that of the row that is there now.
+    pub must_replace: bool,
     /// Removes the row that is there now.
     pub delete: Statement<'a>,
     /// What the insert should amount to.
@@ -139,6 +152,14 @@ pub trait Rows {
     /// Returns how many rows it would have written. Any answer that stands stays as it is.
     async fn rehearse(&self, client: &Client, rehearsal: Rehearsal<'_>) -> Result<u64>;
 
+    /// Runs a delete and then an insert, as one change if it can, and returns how many rows went in.
+    async fn replace(
+        &self,
+        client: &Client,
+        delete: Statement<'_>,
+        insert: Statement<'_>,
+    ) -> Result<u64>;
+
     /// A quicker way to write a batch. Returns how many rows went in, or nothing if the usual
     /// statement must do it.
     async fn insert_in_bulk(
@@ -158,6 +179,11 @@ pub trait Rows {
         Ok(Vec::new())
     }
 
+    /// Whether it visits every row of a range to find the last few. It must then have `try_cast`.
+    fn sorts_whole_ranges(&self) -> bool {
+        false
+    }
+
     /// Whether an insert of several rows leaves out those that it refuses, without an error.
     fn drops_refused_rows(&self) -> bool {
         false
@@ -174,6 +200,8 @@ pub struct TableSyntax {
     pub options: &'static str,
     /// A column is indexed only on request.
     pub needs_indexes: bool,
+    /// A partition appears with its first row.
+    pub makes_partitions: bool,
 }
 
 /// Creating tables and views.

@@ -6,11 +6,17 @@
 use super::layout::{Content, Field};
 use super::names::quote;
 use super::source_table::SourceTable;
-use super::{Db, Layout, TableName, ValueType};
+use super::{Db, Error, Layout, Result, TableName, ValueType};
 
-fn create_table(db: &Db, comment: &str, name: &TableName, columns: &[String]) -> String {
+fn create_table(
+    db: &Db,
+    comment: &str,
+    name: &TableName,
+    columns: &[String],
+    partitioning: &str,
+) -> String {
     format!(
-        "-- {comment}\ncreate table if not exists {} (\n    {}\n){}",
+        "-- {comment}\ncreate table if not exists {} (\n    {}\n){partitioning}{}",
         name.quoted(),
         columns.join(",\n    "),
         db.dialect.table_syntax().options
@@ -38,19 +44,26 @@ pub fn source_statements(db: &Db, layout: &Layout) -> Vec<String> {
     }
     columns.push(format!("{} text", or_default(layout.label_name(), layout.shape.default_label)));
     let comment = "What `predictd import` creates when there is no source table.";
-    let mut statements = vec![create_table(db, comment, &layout.source, &columns)];
+    let mut statements = vec![create_table(db, comment, &layout.source, &columns, "")];
     if syntax.needs_indexes {
         statements.push(format!("create index on {} ({created_at})", layout.source.quoted()));
     }
     statements
 }
 
-pub fn output_statement(db: &Db, source: &SourceTable) -> String {
-    let shape = &source.layout.shape;
+pub fn output_statement(db: &Db, source: &SourceTable) -> Result<String> {
+    let Layout { shape, output, partition_by, .. } = &source.layout;
+    if partition_by.is_some() && !db.dialect.table_syntax().makes_partitions {
+        return Err(Error::setup(format!(
+            "{} needs each partition to be made beforehand; leave out partition_by, and create {output} as in docs/operations.md#partitions",
+            db.dialect.name()
+        )));
+    }
     let definition = |Field { name, sql_type, content }: Field| match content {
         Content::Id => {
             let collation = source.id.collation.replace(" collate \"default\"", "");
-            format!("{name} {}{collation} primary key", source.id.wide_type())
+            let key = if partition_by.is_some() { "" } else { " primary key" };
+            format!("{name} {}{collation}{key}", source.id.wide_type())
         }
         Content::CreatedAt if source.has_zoneless_dates() => {
             format!("{name} timestamp without time zone")
@@ -62,9 +75,16 @@ pub fn output_statement(db: &Db, source: &SourceTable) -> String {
         Content::PredictedAt => format!("{name} {sql_type} not null default now()"),
         _ => format!("{name} {sql_type}"),
     };
-    let columns: Vec<String> = shape.fields().into_iter().map(definition).collect();
+    let mut columns: Vec<String> = shape.fields().into_iter().map(definition).collect();
+    let mut partitioning = "";
+    if let Some(period) = partition_by {
+        let start = format!("date_trunc('{}', created_at)", period.name());
+        columns.push(format!("period_start timestamptz generated always as {start}"));
+        columns.push("primary key (id, period_start)".into());
+        partitioning = " partitioned by (period_start)";
+    }
     let comment = "predictd gives id and created_at the types that they have in the source table.";
-    create_table(db, comment, &source.layout.output, &columns)
+    Ok(create_table(db, comment, output, &columns, partitioning))
 }
 
 #[cfg(test)]
@@ -80,7 +100,7 @@ mod tests {
         for dialect in [&Postgres as &dyn Dialect, &CrateDb] {
             let db = Db::offline(dialect).unwrap();
             let tables = Tables::planned(&db, layout).await.unwrap();
-            let output = vec![output_statement(&db, &tables.source.table)];
+            let output = vec![output_statement(&db, &tables.source.table).unwrap()];
             let folder = if dialect.name() == "CrateDB" { "cratedb" } else { "postgres" };
             for (file, made) in [("source", source_statements(&db, layout)), ("output", output)] {
                 let path = format!("{}/schema/{folder}/{file}.sql", env!("CARGO_MANIFEST_DIR"));

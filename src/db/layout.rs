@@ -1,5 +1,7 @@
 //! Which tables and columns a job uses.
 
+use serde::{Deserialize, Serialize};
+
 use super::{TableName, ValueType};
 
 /// The job that the files under `schema/` are written for.
@@ -18,7 +20,31 @@ pub struct Layout {
     pub label: Option<String>,
     /// An SQL condition on the source, from the operator's own configuration.
     pub filter: Option<String>,
+    /// For an output that predictd creates.
+    pub partition_by: Option<Period>,
     pub shape: Shape,
+}
+
+/// How much time a partition holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Period {
+    Day,
+    Week,
+    Month,
+    Year,
+}
+
+impl Period {
+    /// As `date_trunc` takes it.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Period::Day => "day",
+            Period::Week => "week",
+            Period::Month => "month",
+            Period::Year => "year",
+        }
+    }
 }
 
 impl Layout {

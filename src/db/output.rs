@@ -11,17 +11,12 @@ use super::{Answer, Change, Db, Error, LockWait, Result, Tables};
 impl Tables {
     /// Stores answers, or fails with none, some or all of them stored.
     pub async fn write(&self, answers: &[Answer], version: i32, wait: LockWait) -> Result<()> {
-        let db = self.db();
-        let in_bulk = db.dialect.insert_in_bulk(
-            &db.client,
-            &self.source.table,
-            &self.output,
-            answers,
-            version,
-        );
-        let written = match in_bulk.await? {
-            Some(written) => written,
-            None => self.upsert(answers, version, wait).await?,
+        let replaced = answers.iter().filter(|answer| self.output.key.must_replace(answer));
+        let replaced: Vec<&str> = replaced.map(|answer| &answer.row.id[..]).collect();
+        let written = if replaced.is_empty() {
+            self.upsert(answers, version, wait).await?
+        } else {
+            self.replace(replaced, self.insert(answers, version, wait)).await?
         };
         if written >= answers.len() as u64 {
             return Ok(());
@@ -35,8 +30,22 @@ impl Tables {
     }
 
     async fn upsert(&self, answers: &[Answer], version: i32, wait: LockWait) -> Result<u64> {
+        let Db { client, dialect } = self.db();
+        let in_bulk =
+            dialect.insert_in_bulk(client, &self.source.table, &self.output, answers, version);
+        if let Some(written) = in_bulk.await? {
+            return Ok(written);
+        }
         let Insert { sql, feed } = self.insert(answers, version, wait);
-        self.db().client.execute(&format!("{sql} {}", self.conflict_clause()), &feed.params()).await
+        client.execute(&format!("{sql} {}", self.conflict_clause()), &feed.params()).await
+    }
+
+    /// An upsert that first deletes what the output has for these ids.
+    async fn replace(&self, ids: Vec<&str>, Insert { sql, feed }: Insert<'_>) -> Result<u64> {
+        let Db { client, dialect } = self.db();
+        let delete = Statement { sql: &self.delete_statement(), params: &[param(&ids)] };
+        let upsert = format!("{sql} {}", self.conflict_clause());
+        dialect.replace(client, delete, Statement { sql: &upsert, params: &feed.params() }).await
     }
 
     /// Fails if an answer could not be written, and leaves any prediction that stands as it is.
@@ -51,6 +60,8 @@ impl Tables {
             insert: Statement { sql: &sql, params: &feed.params() },
             conflict_clause: &self.conflict_clause(),
             delete: Statement { sql: &self.delete_statement(), params: &[param(&ids)] },
+            key: &self.output.key.sql(),
+            must_replace: self.output.key.must_replace(answer),
             change,
             any_column: answered.map_or("id", |field| field.name),
         };

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::catalog::{Column, Family, Table};
 use super::layout::Field;
+use super::output_key::OutputKey;
 use super::source_table::SourceTable;
 use super::{Error, Result};
 
@@ -12,6 +13,7 @@ pub struct OutputTable {
     /// As SQL.
     pub name: String,
     pub id: Column,
+    pub key: OutputKey,
     /// The fields that it has a column for.
     pub(super) written: Vec<Written>,
     missing: Vec<Field>,
@@ -41,9 +43,11 @@ impl OutputTable {
         for answer in layout.shape.answers.iter().filter(|answer| answer.is_required) {
             needed(answer.name)?;
         }
-        if !id.unique {
-            return Err(unfit("has no primary key on id alone; add one".into()));
-        }
+        let Some(key) = OutputKey::of(table) else {
+            return Err(unfit(
+                "has no primary key on id alone, or on id and the time that it is partitioned by; add one".into(),
+            ));
+        };
         if ![Family::Text, source.id.family()].contains(&id.family()) {
             return Err(unfit(format!(
                 "has ids of type {} and the source of type {}; change one",
@@ -70,7 +74,14 @@ impl OutputTable {
             }
         }
         let name = layout.output.quoted();
-        Ok(OutputTable { name, id, written, missing, bulk_insert_failed: AtomicBool::new(false) })
+        Ok(OutputTable {
+            name,
+            id,
+            key,
+            written,
+            missing,
+            bulk_insert_failed: AtomicBool::new(false),
+        })
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {

@@ -5,14 +5,13 @@ use serde::Serialize;
 use tokio_postgres::Row;
 use tokio_postgres::types::FromSqlOwned;
 
+use super::client::param;
 use super::dates::DateColumn;
 use super::names::quote;
 use super::page::{Decoded, read_label};
+use super::recent::{Recent, SAMPLE_ROWS, Side};
 use super::rows::SHOWN_CHARS;
 use super::{Axis, DEFAULT_JOB, OutputRow, Result, Tables, ValueType, schema};
-
-/// How many rows a glance at a huge table reads.
-pub const SAMPLE_ROWS: usize = 10_000;
 
 /// Among the rows with the highest ids.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -31,12 +30,13 @@ impl Record {
 }
 
 impl Tables {
-    pub(super) fn backlog_statement(&self) -> String {
+    /// `is_recent` is a condition that the highest ids meet.
+    pub(super) fn backlog_statement(&self, is_recent: &str) -> String {
         let source = &self.source;
         // Only a filter may need other columns, and the privilege to read them.
         let others = if source.table.layout.filter.is_some() { ", *" } else { "" };
         let newest = format!(
-            "select {} as predictd_id{others} from {} where {} is not null order by 1 desc limit {SAMPLE_ROWS}",
+            "select {} as predictd_id{others} from {} where {} is not null and {is_recent} order by 1 desc limit {SAMPLE_ROWS}",
             source.table.ordered(Axis::Id),
             source.table.layout.source.quoted(),
             source.table.id.sql(),
@@ -51,13 +51,15 @@ impl Tables {
     }
 
     pub async fn backlog(&self) -> Result<Backlog> {
-        let rows = self.db().client.query(&self.backlog_statement(), &[]).await?;
+        let Recent { condition, floor } = self.recent(Side::Source).await?;
+        let statement = self.backlog_statement(&condition);
+        let rows = self.db().client.query(&statement, &[param(&floor)]).await?;
         let Some(row) = rows.first() else { return Ok(Backlog::default()) };
         Ok(Backlog { checked: row.try_get("checked")?, pending: row.try_get("pending")? })
     }
 
     /// Selects the inputs first, and then the answer's values.
-    pub(super) fn sample_statement(&self, limit: usize) -> String {
+    pub(super) fn sample_statement(&self, is_recent: &str, limit: usize) -> String {
         let source = &self.source.table;
         let shape = &source.layout.shape;
         let inputs = shape.inputs.iter().map(|input| {
@@ -73,7 +75,7 @@ impl Tables {
             .map(|column| self.output.stored(column.name, column.value_type.sql()));
         let dates = self.output.column("created_at").and_then(DateColumn::new);
         format!(
-            "select {}, {} as id_text, {} as moment, {} as label_text from {} p order by p.id desc limit {limit}",
+            "select {}, {} as id_text, {} as moment, {} as label_text from {} p where {is_recent} order by p.id desc limit {limit}",
             inputs.chain(answers).collect::<Vec<_>>().join(", "),
             source.keys.sent("p.id"),
             dates.map_or("null::timestamptz".into(), |dates| self.db().dialect.timestamp(&dates)),
@@ -82,7 +84,7 @@ impl Tables {
         )
     }
 
-    /// The predictions with the highest ids.
+    /// The predictions with the highest ids, `SAMPLE_ROWS` at most.
     pub async fn sample(&self, limit: usize) -> Result<Vec<OutputRow>> {
         let shape = &self.layout().shape;
         let decode = |row: &Row| {
@@ -98,9 +100,10 @@ impl Tables {
                 label: read_label(row, "label_text")?,
             })
         };
+        let Recent { condition, floor } = self.recent(Side::Output).await?;
         self.db()
             .client
-            .query(&self.sample_statement(limit), &[])
+            .query(&self.sample_statement(&condition, limit.min(SAMPLE_ROWS)), &[param(&floor)])
             .await?
             .iter()
             .map(decode)

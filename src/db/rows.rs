@@ -38,6 +38,8 @@ pub enum Stored {
     Nothing,
     /// An answer to other inputs, or one that is to be redone.
     Outdated,
+    /// An answer in another partition than the row's date belongs to, or several answers.
+    Misplaced,
     /// An answer that stands, so that only the label may have changed.
     Current {
         label: Option<String>,
@@ -57,7 +59,10 @@ pub struct Answer {
 
 impl Answer {
     pub fn change(&self) -> Change {
-        if self.row.stored == Stored::Nothing { Change::Insert } else { Change::Update }
+        match self.row.stored {
+            Stored::Nothing | Stored::Misplaced => Change::Insert,
+            Stored::Outdated | Stored::Current { .. } => Change::Update,
+        }
     }
 
     /// The server must copy a string for it, so it needs a statement of its own.

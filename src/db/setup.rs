@@ -1,7 +1,9 @@
 //! Creates what a job needs and lacks, or writes down the statements that would.
 
 use super::catalog::{Column, Table};
-use super::{Db, Layout, Result, Source, Tables, job_tables, schema, trigger};
+use super::output_key::Placement;
+use super::recent::Side;
+use super::{Db, Error, Layout, Result, Source, Tables, job_tables, schema, trigger};
 
 impl Tables {
     /// Creates whatever is missing of our tables and the output.
@@ -9,7 +11,7 @@ impl Tables {
         let source = Source::open(db, layout).await?;
         schema::migrate(db).await?;
         if db.describe(&layout.output).await?.is_none() {
-            let statement = job_tables::output_statement(db, &source.table);
+            let statement = job_tables::output_statement(db, &source.table)?;
             schema::apply_in_our_schema(db, &[statement]).await?;
             // Predictions matter more than views.
             if let Err(error) = Tables::open(db, layout).await?.create_views().await {
@@ -19,7 +21,14 @@ impl Tables {
         if let Err(error) = trigger::open_queue_to_owner(&source).await {
             tracing::debug!("the source's owner was not granted the queue: {error}");
         }
-        Tables::with_source(source).await
+        let tables = Tables::with_source(source).await?;
+        if layout.partition_by.is_some() && tables.output.key.placement == Placement::IdAlone {
+            return Err(Error::setup(format!(
+                "{} exists without partitions; leave out partition_by, or name a new table with --output",
+                layout.output
+            )));
+        }
+        Ok(tables)
     }
 
     /// The tables as they are, with what does not exist yet as predictd would create it.
@@ -35,16 +44,19 @@ impl Tables {
     }
 
     /// Those for the output and its views.
-    pub fn creation_statements(&self) -> Vec<String> {
-        let mut statements = vec![job_tables::output_statement(self.db(), &self.source.table)];
+    pub fn creation_statements(&self) -> Result<Vec<String>> {
+        let mut statements = vec![job_tables::output_statement(self.db(), &self.source.table)?];
         statements.extend(self.view_statements());
-        statements
+        Ok(statements)
     }
 
     fn view_statements(&self) -> Vec<String> {
         let mut statements = self.adapt(self.layout().shape.views);
         let backlog = format!("{}backlog", self.view_prefix());
-        statements.extend(self.db().dialect.backlog_view(&backlog, &self.backlog_statement()));
+        let ids = self.ids_with_floor(Side::Source);
+        let is_recent = ids.map_or("true".into(), |ids| ids.are_from_stored_floor(self.job()));
+        let query = self.backlog_statement(&is_recent);
+        statements.extend(self.db().dialect.backlog_view(&backlog, &query));
         statements
     }
 }

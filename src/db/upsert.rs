@@ -2,7 +2,7 @@
 
 use tokio_postgres::types::Type;
 
-use super::catalog::{Column, Family};
+use super::catalog::Column;
 use super::feed::Feed;
 use super::layout::Content;
 use super::output_table::Written;
@@ -75,7 +75,7 @@ impl Tables {
             }),
             Content::Label => feed.bind(Type::TEXT, |answer| &answer.row.label),
             Content::ModelVersion => version.to_string(),
-            Content::PredictedAt => self.moment_for(column, "now()"),
+            Content::PredictedAt => self.db().dialect.moment_for(column, "now()"),
         }
     }
 
@@ -85,19 +85,10 @@ impl Tables {
         } else {
             feed.bind(Type::TIMESTAMPTZ, |answer| answer.row.created_at)
         };
-        if !column.nullable {
+        if !column.nullable || self.output.key.fixes(&column.name) {
             moment = format!("coalesce({moment}, now())");
         }
-        self.moment_for(column, &moment)
-    }
-
-    /// A column without a zone holds UTC.
-    fn moment_for(&self, column: &Column, moment: &str) -> String {
-        match column.family() {
-            Family::Timestamp => self.db().dialect.at_utc(moment),
-            Family::Integer => self.db().dialect.milliseconds(moment),
-            _ => moment.into(),
-        }
+        self.db().dialect.moment_for(column, &moment)
     }
 
     /// A condition for the source's row, which fails if it has changed since the model read it.
@@ -115,6 +106,7 @@ impl Tables {
 
     pub(super) fn conflict_clause(&self) -> String {
         let is_updated = |written: &&Written| match written.field.content {
+            _ if self.output.key.fixes(written.field.name) => false,
             Content::Id => self.output.ignores_case_of_ids(),
             // A label that did not come from the source is not ours to take away.
             Content::Label => self.source.has_labels() || self.layout().shape.fills_labels,
@@ -123,6 +115,6 @@ impl Tables {
         let update = |written: &Written| format!("{0} = excluded.{0}", written.field.name);
         let updates: Vec<String> =
             self.output.written.iter().filter(is_updated).map(update).collect();
-        format!("on conflict (id) do update set {}", updates.join(", "))
+        format!("on conflict ({}) do update set {}", self.output.key.sql(), updates.join(", "))
     }
 }

@@ -222,6 +222,8 @@ impl Step {
             Step::End(mark) => {
                 pipeline.publish().await?;
                 pipeline.store_label_count().await?;
+                // A report meets the same error, and the predictions do not depend on it.
+                let _ = pipeline.tables.move_floors().await;
                 if let Some(mark) = mark {
                     let name = pipeline.tables.source.name_of_mark();
                     progress::save(db, job, &name, Some(mark)).await?;

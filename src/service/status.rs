@@ -5,9 +5,9 @@ use serde::Serialize;
 
 use crate::config::{Job, OnDelete};
 use crate::db::registry::{self, Version};
-use crate::db::reports::{Backlog, SAMPLE_ROWS};
+use crate::db::reports::Backlog;
 use crate::db::workers::{self, Worker};
-use crate::db::{OutputRow, Tables, failures, trigger};
+use crate::db::{OutputRow, SAMPLE_ROWS, Tables, failures, trigger};
 use crate::kinds::{Fact, Fields};
 use crate::wording::count;
 

@@ -14,12 +14,15 @@ use crate::db::{Result, TableName};
 statements! {
     COLUMNS = "
         select column_name, data_type, is_nullable::text in ('true', 'YES') as nullable,
-            column_default is not null or generation_expression is not null as has_default
+            column_default is not null or generation_expression is not null as has_default, generation_expression
         from information_schema.columns
         where table_schema = coalesce($1, current_schema()) and table_name = $2
         order by ordinal_position";
     VIEW = "
         select table_name from information_schema.views
+        where table_schema = coalesce($1, current_schema()) and table_name = $2";
+    PARTITIONED_BY = "
+        select unnest(partitioned_by) from information_schema.tables
         where table_schema = coalesce($1, current_schema()) and table_name = $2";
     KEY = "
         select column_name from information_schema.key_column_usage
@@ -38,7 +41,8 @@ impl Catalog for CrateDb {
         }
         let mut columns = rows.iter().map(|row| column(row, &key)).collect::<Result<Vec<_>>>()?;
         let nested = columns.extract_if(.., |column| column.name.contains('[')).collect();
-        Ok(Some(Table { is_view, columns, nested }))
+        let is_partitioned = !partitioned_by(client, table).await?.is_empty();
+        Ok(Some(Table { is_view, is_partitioned, columns, nested }))
     }
 
     fn resolve(&self, table: &Table, name: &str) -> Option<Column> {
@@ -68,12 +72,19 @@ impl Catalog for CrateDb {
     }
 }
 
+/// The names of the columns; none if the table has no partitions.
+pub async fn partitioned_by(client: &Client, table: &TableName) -> Result<Vec<String>> {
+    client.column(PARTITIONED_BY, &[param(&table.schema), param(&table.name)]).await
+}
+
 fn column(row: &Row, primary_key: &[String]) -> Result<Column> {
     let name: &str = row.try_get("column_name")?;
     Ok(Column {
         nullable: row.try_get("nullable")?,
         has_default: row.try_get("has_default")?,
         unique: primary_key == [name],
+        in_key: primary_key.iter().any(|part| part == name),
+        generated_as: row.try_get("generation_expression")?,
         ..Column::new(name, row.try_get("data_type")?)
     })
 }

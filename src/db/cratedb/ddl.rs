@@ -24,6 +24,7 @@ impl Ddl for CrateDb {
             string_id: "text",
             options: " with (number_of_replicas = '0-1')",
             needs_indexes: false,
+            makes_partitions: true,
         }
     }
 
@@ -40,7 +41,7 @@ impl Ddl for CrateDb {
 
     fn backlog_query(&self, ids: &str, output: &str) -> String {
         format!(
-            "select count(*) as checked, count(*) - (select count(*) from {output} where id in ({ids})) as pending from ({ids}) s"
+            "select count(*) as checked, count(*) - (select count(distinct id) from {output} where id in ({ids})) as pending from ({ids}) s"
         )
     }
 

@@ -18,7 +18,6 @@ fn fixed_statements() -> Vec<String> {
         progress::STATEMENTS,
         registry::STATEMENTS,
         schema::STATEMENTS,
-        tracker::STATEMENTS,
         trainings::STATEMENTS,
         visibility::STATEMENTS,
         workers::STATEMENTS,
@@ -28,14 +27,17 @@ fn fixed_statements() -> Vec<String> {
 
 fn reading_statements(tables: &Tables) -> Vec<String> {
     let source = &tables.source;
+    let recent = tables.ids_with_floor(recent::Side::Source).unwrap();
     let mut all = vec![
         source.table.existing_statement(),
         rows::waypoints_statement(&source.table),
         tracker::survey_statement(&source.table, None),
         tracker::ids_statement(&source.table, Some("day"), "true"),
         tables.answers_statement(),
-        tables.backlog_statement(),
-        tables.sample_statement(1),
+        tables.backlog_statement(&recent.are_from("$1")),
+        tables.sample_statement("true", 1),
+        recent.count_statement(),
+        recent.floor_statement(),
         tables.shared_ids_statement(),
         tables.draw_statement("tweets", "id", "true", "desc"),
         tables.ids_statement(None, 1),
@@ -92,7 +94,9 @@ async fn collect_cratedb_statements() {
     let mut all = fixed_statements();
     all.extend(schema::migration_statements(&db, 0));
     all.extend(job_tables::source_statements(&db, &layout));
-    all.extend(tables.creation_statements());
+    all.extend(tables.creation_statements().unwrap());
+    layout.partition_by = Some(Period::Month);
+    all.extend(Tables::planned(&db, &layout).await.unwrap().creation_statements().unwrap());
     all.push(visibility::refresh_statement("tweets"));
     all.push(failures::due_statement(&db, Share::of(0, 2)));
     all.extend(tables.adapt(include_str!("../../../schema/common/evaluate.sql")));

@@ -7,8 +7,9 @@ use async_trait::async_trait;
 use tokio_postgres::Row;
 
 use super::CrateDb;
-use crate::db::client::{Client, param};
+use crate::db::client::{Client, Statement, param};
 use crate::db::dialect::{Rehearsal, Rows};
+use crate::db::output_key::Placement;
 use crate::db::output_table::OutputTable;
 use crate::db::page::{Decoded, PageQuery, read_label};
 use crate::db::source_table::{InputColumn, SourceTable};
@@ -45,7 +46,10 @@ impl Rows for CrateDb {
             ids.iter().map(String::as_str).zip(&mut page.rows).collect();
         let note_stored = |stored: Row| {
             if let Some(row) = by_id.get_mut(stored.try_get::<_, &str>("id_text")?) {
-                row.stored = compare(query, output, row, &stored)?;
+                row.stored = match row.stored {
+                    Stored::Nothing => compare(query, output, row, &stored)?,
+                    _ => Stored::Misplaced,
+                };
             }
             Ok(())
         };
@@ -56,7 +60,7 @@ impl Rows for CrateDb {
             Stored::Current { label } => {
                 (copies_labels && *label != row.label) || (fills_labels && label.is_none())
             }
-            Stored::Nothing | Stored::Outdated => true,
+            Stored::Nothing | Stored::Outdated | Stored::Misplaced => true,
         });
         Ok(page)
     }
@@ -75,16 +79,34 @@ impl Rows for CrateDb {
 
     /// Nothing can be undone here, so a row without a prediction simply gets its own.
     async fn rehearse(&self, client: &Client, rehearsal: Rehearsal<'_>) -> Result<u64> {
-        let Rehearsal { insert, any_column, .. } = rehearsal;
+        let Rehearsal { insert, delete, key, must_replace, any_column, .. } = rehearsal;
         let sql =
-            format!("{} on conflict (id) do update set {any_column} = {any_column}", insert.sql);
+            format!("{} on conflict ({key}) do update set {any_column} = {any_column}", insert.sql);
+        if must_replace {
+            return self.replace(client, delete, Statement { sql: &sql, ..insert }).await;
+        }
         client.execute(&sql, insert.params).await
+    }
+
+    /// Between the two, the row is pending.
+    async fn replace(
+        &self,
+        client: &Client,
+        delete: Statement<'_>,
+        insert: Statement<'_>,
+    ) -> Result<u64> {
+        client.execute(delete.sql, delete.params).await?;
+        client.execute(insert.sql, insert.params).await
     }
 
     /// CrateDB visits every row of a range to find its first few, so open ranges would make a pass
     /// quadratic. This takes one scan.
     async fn waypoints(&self, client: &Client, source: &SourceTable) -> Result<Vec<String>> {
         client.column(&waypoints_statement(source), &[]).await
+    }
+
+    fn sorts_whole_ranges(&self) -> bool {
+        true
     }
 
     fn drops_refused_rows(&self) -> bool {
@@ -124,11 +146,14 @@ pub fn lookup_statement(query: &PageQuery, output: &OutputTable) -> String {
     let copies = query.copies(output).map(|copy| {
         bounded(copy.input, &output.stored(copy.name, copy.input.input.value_type.sql())) + ", "
     });
+    let is_by_date = output.key.placement == Placement::ByDate;
+    let stored_date = if is_by_date { "p.created_at::timestamptz" } else { "null::timestamptz" };
     format!(
-        "select {}p.id::text as id_text, {} as stored_label, {} as stored_version from {} p where p.id = any($1::{}[])",
+        "select {}p.id::text as id_text, {} as stored_label, {} as stored_version, {} as stored_date from {} p where p.id = any($1::{}[])",
         copies.collect::<String>(),
         output.stored("label", "text"),
         output.stored("model_version", "integer"),
+        stored_date,
         output.name,
         output.id.wide_type(),
     )
@@ -141,6 +166,10 @@ fn compare(
     row: &SourceRow,
     stored: &Row,
 ) -> Decoded<Stored> {
+    let has_date_in_key = output.key.placement == Placement::ByDate && row.created_at.is_some();
+    if has_date_in_key && row.created_at != stored.try_get("stored_date")? {
+        return Ok(Stored::Misplaced);
+    }
     let version: Option<i32> = stored.try_get("stored_version")?;
     if query.wanted.redo_unless.is_some_and(|current| version != Some(current)) {
         return Ok(Stored::Outdated);

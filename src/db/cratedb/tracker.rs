@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, VecDeque};
 use async_trait::async_trait;
 
 use super::CrateDb;
+use super::catalog::partitioned_by;
 use crate::db::Result;
 use crate::db::client::{Client, param};
 use crate::db::dialect::{Hints, Visibility};
@@ -25,12 +26,6 @@ const IDS_AT_ONCE: i64 = 200_000;
 /// An edit takes a row out of its old band, so a band that has shrunk seldom has a new row. If it
 /// has, it is among the highest.
 const SHRUNK_BANDS_READ: usize = 8;
-
-statements! {
-    PARTITIONED_BY = "
-        select unnest(partitioned_by) from information_schema.tables
-        where table_schema = coalesce($1, current_schema()) and table_name = $2";
-}
 
 impl Hints for CrateDb {
     /// Its state is too large for a mark, so what changes while no worker runs is left to the sweep.
@@ -123,9 +118,7 @@ fn may_have_lost_rows(before: &Survey, after: &Survey) -> bool {
 
 impl BandTracker {
     async fn survey(&mut self, client: &Client, source: &SourceTable) -> Result<Survey> {
-        let table = &source.layout.source;
-        let columns: Vec<String> =
-            client.column(PARTITIONED_BY, &[param(&table.schema), param(&table.name)]).await?;
+        let columns = partitioned_by(client, &source.layout.source).await?;
         let parts = columns.iter().map(|column| format!(", {}::text, ' '", quote(column)));
         self.partition =
             (!columns.is_empty()).then(|| format!("concat(''{})", parts.collect::<String>()));

@@ -15,13 +15,22 @@ use crate::db::{Result, TableName};
 const COLUMNS: &str = "
     select a.attname::text as name,
         format_type(coalesce(nullif(t.typbasetype, 0), t.oid), null) as sql_type,
+        format_type(a.atttypid, a.atttypmod) as declared_type,
         coalesce(' collate ' || nullif(a.attcollation, 0)::regcollation::text, '') as collate_clause,
         not a.attnotnull as nullable,
         a.atthasdef or a.attidentity <> '' as has_default,
         exists (select from pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid
             and i.indnkeyatts = 1 and i.indkey[0] = a.attnum and i.indpred is null) as is_unique,
-        c.relkind not in ('r', 'p') as is_view
+        coalesce(a.attnum = any(key.columns), false) as in_key,
+        c.relkind not in ('r', 'p') as is_view,
+        c.relkind = 'p' as is_partitioned
     from pg_class c
+    left join lateral (
+        select columns from pg_index i, lateral (select (i.indkey::int2[])[0:i.indnkeyatts - 1] as columns) k
+        where i.indrelid = c.oid and i.indisunique and i.indisvalid and i.indpred is null and i.indexprs is null
+            and exists (select from pg_attribute where attrelid = c.oid and attname = 'id' and attnum = any(columns))
+        order by i.indisprimary desc, i.indnkeyatts limit 1
+    ) key on true
     join pg_attribute a on a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped
     join pg_type t on t.oid = a.atttypid
     where c.oid = to_regclass($1) order by a.attnum";
@@ -32,7 +41,11 @@ impl Catalog for Postgres {
         let rows = client.query(COLUMNS, &[param(&table.quoted())]).await?;
         let Some(first) = rows.first() else { return Ok(None) };
         let columns = rows.iter().map(column).collect::<Result<_>>()?;
-        Ok(Some(Table { is_view: first.try_get("is_view")?, ..Table::with(columns) }))
+        Ok(Some(Table {
+            is_view: first.try_get("is_view")?,
+            is_partitioned: first.try_get("is_partitioned")?,
+            ..Table::with(columns)
+        }))
     }
 
     fn resolve(&self, table: &Table, name: &str) -> Option<Column> {
@@ -71,10 +84,13 @@ fn column(row: &Row) -> Result<Column> {
         name: row.try_get("name")?,
         path: String::new(),
         sql_type: without_needless_quotes(row.try_get("sql_type")?).into(),
+        declared_type: row.try_get("declared_type")?,
         collation: row.try_get("collate_clause")?,
         nullable: row.try_get("nullable")?,
         has_default: row.try_get("has_default")?,
         unique: row.try_get("is_unique")?,
+        in_key: row.try_get("in_key")?,
+        generated_as: None,
         is_system: false,
     })
 }

@@ -30,6 +30,7 @@ impl Ddl for Postgres {
             string_id: "text collate \"C\"",
             options: "",
             needs_indexes: true,
+            makes_partitions: false,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod bulk;
 mod catalog;
+mod comparison;
 mod ddl;
 mod heap_scan;
 mod hints;

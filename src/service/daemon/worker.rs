@@ -319,6 +319,8 @@ impl Worker {
             workers::forget_dead(&self.db, job.name()).await?;
             opened.schedule.record_housekeeping(Instant::now());
             self.warn_of_setup(&opened.pipeline.tables).await?;
+            // A report meets the same error, and the predictions do not depend on it.
+            let _ = opened.pipeline.tables.move_floors().await;
         }
         if failed.rows > 0 {
             let due = failures::due(&self.db, job.name(), opened.pipeline.share).await?;

@@ -3,6 +3,7 @@
 mod changes;
 mod faults;
 mod models;
+mod partitions;
 mod predicting;
 mod reports;
 mod resilience;
@@ -13,6 +14,7 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         changes::tests,
         faults::tests,
         models::tests,
+        partitions::tests,
         predicting::tests,
         reports::tests,
         resilience::tests,

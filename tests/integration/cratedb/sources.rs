@@ -1,6 +1,8 @@
 use crate::support::*;
 
 tests! {
+    the_backlog_is_the_same_above_a_floor: on_cratedb,
+    edits_in_any_partition_are_found_without_a_sweep: on_cratedb,
     a_blocked_output_is_waited_for: on_cratedb,
     replies_stay_in_order_after_errors: on_cratedb,
     what_is_behind_a_view_is_refreshed: on_cratedb,
@@ -98,4 +100,42 @@ fn a_closed_partition_is_not_deleted(db: &Database) {
     db.rows("alter table tweets partition (part = 1) close");
     db.command(&["predict", "--on-delete", "delete"]).fails(0, &["hidden by a closed partition"]);
     assert_eq!(db.count("predicted_tweets"), 2);
+}
+
+fn the_backlog_is_the_same_above_a_floor(db: &Database) {
+    let add = |range: &str| {
+        db.rows(&format!(
+            "insert into tweets select n, 'hello' from generate_series({range}) as series (n)"
+        ));
+    };
+    let backlog = || {
+        let status = db.command(&["status", "--json"]).output().unwrap().stdout;
+        let status: serde_json::Value = serde_json::from_slice(&status).unwrap();
+        let backlog = format!("{}|{}", status["backlog"]["checked"], status["backlog"]["pending"]);
+        assert_eq!(db.value("select checked, pending from predictd_backlog"), backlog);
+        backlog
+    };
+    let floors = "select place from predictd_progress where name like 'recent%' order by name";
+    db.rows("create table tweets (id bigint primary key, text text)");
+    add("1, 16000");
+    db.ok(&["predict"]);
+    assert_eq!(db.value(floors), "6000,6000");
+    add("16001, 16007");
+    assert_eq!(backlog(), "10000|7");
+    add("16008, 22000");
+    assert_eq!(backlog(), "10000|6000");
+    assert_eq!(db.value(floors), "6000,12000");
+    db.rows("delete from tweets where id > 11000");
+    db.rows("delete from predicted_tweets where id = 2000");
+    assert_eq!(backlog(), "10000|1");
+}
+
+fn edits_in_any_partition_are_found_without_a_sweep(db: &Database) {
+    db.rows("create table tweets (id bigint, \"Year\" integer, text text, primary key (id, \"Year\")) clustered into 1 shards partitioned by (\"Year\")");
+    db.rows("insert into tweets select n, 2020 + n % 2, 'hello' from generate_series(1, 3000) as series (n)");
+    let daemon = db.daemon_after_only_sweep(&[]);
+    db.rows("update tweets set text = 'edited' where id in (1, 2)");
+    db.rows("insert into tweets values (0, 2019, 'in a new partition')");
+    db.wait_until_answered();
+    assert_eq!(daemon.metric("sweeps_total"), 1.0);
 }
