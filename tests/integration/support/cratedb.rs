@@ -31,8 +31,8 @@ pub struct Address {
 
 pub struct CrateDb {
     pub address: Address,
-    _process: Daemon,
-    _folder: Folder,
+    process: Daemon,
+    folder: Folder,
 }
 
 fn variable(name: &str) -> Option<String> {
@@ -74,7 +74,14 @@ impl CrateDb {
             url: format!("postgresql://crate@127.0.0.1:{}/", port_of("psql")),
             http_port: port_of("HttpServerTransport"),
         };
-        CrateDb { address, _process: process, _folder: folder }
+        CrateDb { address, process, folder }
+    }
+
+    /// Kills it, and starts it again with its data, on other ports.
+    #[allow(dead_code, reason = "only the soak uses it")]
+    pub fn crash(self) -> CrateDb {
+        drop(self.process);
+        CrateDb::start(self.folder, "")
     }
 
     /// The server of `PREDICTD_TEST_CRATEDB_URL`, or else one of our own.

@@ -9,8 +9,7 @@ use postgres::config::Host;
 use postgres::{Client, Config, NoTls, SimpleQueryMessage};
 use tempfile::TempDir;
 
-use super::cratedb::Address;
-use super::{DEADLINE, Daemon, Run, Server, predictd, samples, wait_for};
+use super::{Address, DEADLINE, Daemon, Run, Server, predictd, samples, wait_for};
 
 const TWEETS: &str = "create table tweets (id text primary key, created_at timestamptz, text text, lang text, likes integer)";
 

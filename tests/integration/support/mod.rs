@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use libtest_mimic::Trial;
 
 pub use certificates::Certificates;
-pub use cratedb::CrateDb;
+pub use cratedb::{Address, CrateDb};
 pub use database::{Database, quoted};
 pub use folder::Folder;
 pub use process::{Daemon, Run, predictd};

@@ -91,9 +91,13 @@ impl Daemon {
     #[track_caller]
     pub fn wait_for_log(&mut self, words: &str) {
         wait_for(words, || {
-            let has_ended = self.child.try_wait().unwrap().is_some();
+            let has_ended = self.has_ended();
             self.log().contains(words) || (has_ended && panic!("it ended before saying {words:?}"))
         });
+    }
+
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -106,7 +110,7 @@ impl Daemon {
 
     #[track_caller]
     pub fn exit_code(&mut self) -> Option<i32> {
-        wait_for("the process to end", || self.child.try_wait().unwrap().is_some());
+        wait_for("the process to end", || self.has_ended());
         self.child.wait().unwrap().code()
     }
 

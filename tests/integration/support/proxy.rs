@@ -2,14 +2,18 @@
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 #[derive(Default)]
 struct State {
+    /// Nothing while the server is away.
+    port: Mutex<Option<u16>>,
     /// Connections from an earlier era forward nothing.
     era: AtomicUsize,
     is_armed: AtomicBool,
+    held_until: Mutex<Option<Instant>>,
 }
 
 pub struct Proxy {
@@ -19,15 +23,18 @@ pub struct Proxy {
 
 impl Proxy {
     pub fn to(host: &str, port: u16) -> Proxy {
-        let (listener, target) =
-            (TcpListener::bind("127.0.0.1:0").unwrap(), (host.to_owned(), port));
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let host = host.to_owned();
         let proxy = Proxy { port: listener.local_addr().unwrap().port(), state: Arc::default() };
+        proxy.lead_to(Some(port));
         let state = Arc::downgrade(&proxy.state);
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
-                let (Some(state), Ok(server)) = (state.upgrade(), TcpStream::connect(&target))
+                let Some(state) = state.upgrade() else { break };
+                let port = *state.port.lock().unwrap();
+                let Some(Ok(server)) = port.map(|port| TcpStream::connect((&host[..], port)))
                 else {
-                    break;
+                    continue;
                 };
                 for (from, to) in [(&client, &server), (&server, &client)] {
                     let (from, to, state) =
@@ -39,6 +46,11 @@ impl Proxy {
         proxy
     }
 
+    /// For new connections. With no port, they are closed at once.
+    pub fn lead_to(&self, port: Option<u16>) {
+        *self.state.port.lock().unwrap() = port;
+    }
+
     /// Every open connection goes silent when the next write of predictions passes. New ones work.
     pub fn stall_at_next_write(&self) {
         self.state.is_armed.store(true, SeqCst);
@@ -47,17 +59,27 @@ impl Proxy {
     pub fn stalls(&self) -> usize {
         self.state.era.load(SeqCst)
     }
+
+    /// What is sent in this time arrives at its end, even if the sender has given up or died.
+    #[allow(dead_code, reason = "only the soak uses it")]
+    pub fn hold(&self, time: Duration) {
+        *self.state.held_until.lock().unwrap() = Some(Instant::now() + time);
+    }
 }
 
 fn forward(mut from: TcpStream, mut to: TcpStream, state: &State) {
     const WRITE: &[u8] = b"insert into \"predicted_tweets\"";
     let (era, mut buffer) = (state.era.load(SeqCst), vec![0; 1 << 16]);
-    to.set_nodelay(true).unwrap();
+    let _ = to.set_nodelay(true);
     while let Ok(count @ 1..) = from.read(&mut buffer) {
-        if buffer[..count].windows(WRITE.len()).any(|window| window == WRITE)
+        if memchr::memmem::find(&buffer[..count], WRITE).is_some()
             && state.is_armed.swap(false, SeqCst)
         {
             state.era.fetch_add(1, SeqCst);
+        }
+        let held_until = *state.held_until.lock().unwrap();
+        if let Some(moment) = held_until {
+            std::thread::sleep(moment.saturating_duration_since(Instant::now()));
         }
         if state.era.load(SeqCst) == era && to.write_all(&buffer[..count]).is_err() {
             break;

@@ -121,6 +121,13 @@ impl Server {
         self.start();
     }
 
+    /// Ends it without a checkpoint, and lets it recover.
+    #[allow(dead_code, reason = "only the soak uses it")]
+    pub fn crash(&self) {
+        self.run("pg_ctl", &["stop", "-w", "-m", "immediate", "-D", "data"]);
+        self.start();
+    }
+
     pub fn promote(&self) {
         self.run("pg_ctl", &["promote", "-w", "-D", "data"]);
     }
