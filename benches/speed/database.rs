@@ -13,7 +13,7 @@ const PLAIN_INSERT: &str =
 
 /// A server with PostgreSQL's default durability and memory. With `distinct`, each repeat of a
 /// tweet gets a word of its own, or `learn` would drop it as a retweet.
-fn loaded(tweets: &[Tweet], rows: usize, distinct: bool) -> Database {
+pub fn loaded(tweets: &[Tweet], rows: usize, distinct: bool) -> Database {
     let server = Server::new("UTF8");
     server.configure("fsync = on\nshared_buffers = 128MB");
     server.restart();
@@ -158,8 +158,8 @@ fn processor_seconds(db: &Database, daemon: &Daemon) -> f64 {
     threads.filter_map(nanoseconds).sum::<f64>() / 1e9
 }
 
-fn watch_idle(db: &Database, rows: usize) {
-    const WINDOW: Duration = Duration::from_secs(30);
+pub fn watch_idle(db: &Database, rows: usize) {
+    const WINDOW: Duration = Duration::from_secs(60);
     db.rows("vacuum analyze predicted_tweets");
     let daemon = Daemon::start(&mut db.command(&["run", "--listen", "127.0.0.1:0"])).ready();
     sleep(Duration::from_secs(3));
@@ -190,6 +190,18 @@ pub fn large(tweets: &[Tweet]) {
         println!("10M rows: {} {time:.1} s, {peak:.0} MB", command[0]);
     }
     watch_idle(&db, 10_000_000);
+    crate::delays::measure(&db, 10_000_000);
+}
+
+pub fn loaded_on_cratedb(tweets: &[Tweet], rows: usize) -> Database {
+    let db = Database::cratedb(&CrateDb::shared());
+    let line = |(id, (lang, text)): (usize, &Tweet)| {
+        let tweet = serde_json::json!({ "id": id, "created_at": 1_600_000_000 + id, "text": text, "lang": lang });
+        format!("{tweet}\n")
+    };
+    let lines: String = tweets.iter().cycle().take(rows).enumerate().map(line).collect();
+    db.ok(&["import", &db.file("tweets.jsonl", lines)]);
+    db
 }
 
 pub fn cratedb(tweets: &[Tweet]) {
@@ -197,20 +209,7 @@ pub fn cratedb(tweets: &[Tweet]) {
     if !CrateDb::is_available() {
         return println!("skipped: there is no CrateDB; see docs/cratedb.md");
     }
-    let db = Database::cratedb(&CrateDb::shared());
-    let line = |(id, (lang, text)): (usize, &Tweet)| {
-        format!(
-            "{}\n",
-            serde_json::json!({ "id": id, "created_at": 1_600_000_000 + id, "text": text, "lang": lang })
-        )
-    };
-    db.ok(&[
-        "import",
-        &db.file(
-            "tweets.jsonl",
-            tweets.iter().cycle().take(ROWS).enumerate().map(line).collect::<String>(),
-        ),
-    ]);
+    let db = loaded_on_cratedb(tweets, ROWS);
     let with_workers = |count: usize| {
         let daemons: Vec<Daemon> =
             (0..count).map(|_| Daemon::start(&mut db.command(&["run"]))).collect();

@@ -5,6 +5,7 @@
 
 mod classify;
 mod database;
+mod delays;
 #[allow(dead_code, unused_imports)]
 #[path = "../../tests/integration/support/mod.rs"]
 mod support;
@@ -15,7 +16,7 @@ use std::path::Path;
 type Tweet = (String, String);
 type Part = fn(&[Tweet]);
 
-const PARTS: [(&str, Part); 9] = [
+const PARTS: [(&str, Part); 11] = [
     ("classify", classify::throughput),
     ("process", classify::whole_process),
     ("start", classify::start),
@@ -23,8 +24,10 @@ const PARTS: [(&str, Part); 9] = [
     ("learn", database::learn),
     ("latency", database::latency),
     ("idle", database::idle),
+    ("delays", delays::on_postgres),
     ("large", database::large),
     ("cratedb", database::cratedb),
+    ("cratedb-delays", delays::on_cratedb),
 ];
 
 fn main() {
