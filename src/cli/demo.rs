@@ -135,7 +135,7 @@ impl Args {
                     .await?;
                 tokio::time::sleep(ARRIVAL_GAP).await;
             }
-            // Old tweets with ids in no order would wait for the daemon's next sweep.
+            // Old tweets with ids in no order would wait for the daemon's watch.
             if !self.files.is_empty() {
                 predict::run(&db, &job, Scope::Pending, None, &Default::default()).await?;
             }

@@ -160,7 +160,7 @@ pub struct AnswerFlags {
 /// For the commands that write predictions.
 #[derive(Args, Serialize)]
 pub struct WriteFlags {
-    /// Rows per batch [default: 5000]
+    /// Rows per batch [default: 10000]
     #[arg(long, value_name = "N", env = "PREDICTD_BATCH_SIZE")]
     batch_size: Option<u32>,
     /// Let this library label the rows that have no label

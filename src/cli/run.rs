@@ -24,7 +24,7 @@ struct JobFlags {
     /// How often to look for new rows [default: 1s]
     #[arg(long, value_name = "TIME", env = "PREDICTD_POLL_INTERVAL")]
     poll_interval: Option<String>,
-    /// How often to check every row [default: auto, as often as 1% of the time allows]
+    /// How often to check every row [default: auto, at a pace that takes under 1% of the time]
     #[arg(long, value_name = "TIME", env = "PREDICTD_SWEEP_PERIOD")]
     sweep_period: Option<String>,
     #[command(flatten)]

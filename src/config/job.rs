@@ -77,7 +77,7 @@ impl Job {
             kind,
             layout,
             on_delete: keys.on_delete,
-            batch_size: within("batch_size", keys.batch_size.unwrap_or(5000), 1..=50_000)?,
+            batch_size: within("batch_size", keys.batch_size.unwrap_or(10_000), 1..=50_000)?,
             poll_interval: duration("poll_interval", &keys.poll_interval)?
                 .unwrap_or(Duration::from_secs(1)),
             overlap: duration("overlap", &keys.overlap)?.unwrap_or(Duration::from_secs(3)),

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
-use super::tracker::{Look, Tracker};
+use super::tracker::{Look, Tracker, Trust};
 use super::{Axis, Result, Share, Snapshot, Source, Tables};
 
 impl Source {
@@ -39,9 +39,9 @@ impl Source {
 pub struct Changes(Option<Box<dyn Tracker>>);
 
 impl Changes {
-    pub async fn look(&mut self, tables: &Tables) -> Result<Option<Look>> {
+    pub async fn look(&mut self, tables: &Tables, trust: Trust) -> Result<Option<Look>> {
         let Some(tracker) = &mut self.0 else { return Ok(None) };
-        tracker.look(&tables.db().client, &tables.source.table, &tables.output).await
+        tracker.look(&tables.db().client, &tables.source.table, &tables.output, trust).await
     }
 
     /// Each id comes once in a call.

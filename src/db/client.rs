@@ -183,19 +183,18 @@ impl Client {
         .await
     }
 
-    /// Runs two statements in a transaction, and returns how many rows the second changed.
-    pub(super) async fn execute_together(
-        &self,
-        first: Statement<'_>,
-        second: Statement<'_>,
-    ) -> Result<u64> {
+    /// Runs statements in a transaction, and returns how many rows the last changed.
+    pub(super) async fn execute_together(&self, statements: &[Statement<'_>]) -> Result<u64> {
         self.run(async |client| {
-            let both = async {
+            let all = async {
                 client.batch_execute("begin").await?;
-                client.execute_typed(first.sql, first.params).await?;
-                client.execute_typed(second.sql, second.params).await
+                let mut changed = 0;
+                for Statement { sql, params } in statements {
+                    changed = client.execute_typed(sql, params).await?;
+                }
+                Ok(changed)
             };
-            let changed = both.await;
+            let changed = all.await;
             client.batch_execute(if changed.is_ok() { "commit" } else { "rollback" }).await?;
             changed
         })

@@ -105,14 +105,25 @@ pub struct Rehearsal<'a> {
     pub conflict_clause: &'a str,
     /// The columns of the table's key.
     pub key: &'a str,
-    /// The key may not be that of the row that is there now.
-    pub must_replace: bool,
+    /// The row that is there now may have another key, so that the insert would add a second.
+    pub may_add_twin: bool,
     /// Removes the row that is there now.
     pub delete: Statement<'a>,
     /// What the insert should amount to.
     pub change: Change,
     /// A column of the table that is not its key.
     pub any_column: &'a str,
+}
+
+/// An upsert of rows whose ids the output may have under other keys.
+pub struct Replacement<'a> {
+    /// As SQL.
+    pub table: &'a str,
+    /// Removes every row of those ids. It ends in its condition.
+    pub delete: Statement<'a>,
+    /// Gives the rows the keys that the upsert has, where a database can update a key.
+    pub rekey: Statement<'a>,
+    pub upsert: Statement<'a>,
 }
 
 /// Reading, comparing and writing rows.
@@ -152,13 +163,8 @@ pub trait Rows {
     /// Returns how many rows it would have written. Any answer that stands stays as it is.
     async fn rehearse(&self, client: &Client, rehearsal: Rehearsal<'_>) -> Result<u64>;
 
-    /// Runs a delete and then an insert, as one change if it can, and returns how many rows went in.
-    async fn replace(
-        &self,
-        client: &Client,
-        delete: Statement<'_>,
-        insert: Statement<'_>,
-    ) -> Result<u64>;
+    /// Leaves one row for each id, and returns how many the upsert wrote.
+    async fn replace(&self, client: &Client, replacement: Replacement<'_>) -> Result<u64>;
 
     /// A quicker way to write a batch. Returns how many rows went in, or nothing if the usual
     /// statement must do it.

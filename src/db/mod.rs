@@ -75,5 +75,5 @@ pub use selection::{Axis, Selection, Share, Span, Wanted};
 pub use snapshot::Snapshot;
 pub use source::Source;
 pub use tables::Tables;
-pub use tracker::Look;
+pub use tracker::{Look, Trust};
 pub use values::{Instant, Value, ValueType, Values};

@@ -2,21 +2,19 @@
 
 use super::catalog::Relation;
 use super::client::{Statement, param};
-use super::dialect::Rehearsal;
+use super::dialect::{Rehearsal, Replacement};
 use super::layout::Content;
 use super::rows::Suspects;
-use super::upsert::Insert;
-use super::{Answer, Change, Db, Error, LockWait, Result, Tables};
+use super::upsert::Fed;
+use super::{Answer, Change, Db, Error, LockWait, Result, Stored, Tables};
 
 impl Tables {
     /// Stores answers, or fails with none, some or all of them stored.
     pub async fn write(&self, answers: &[Answer], version: i32, wait: LockWait) -> Result<()> {
-        let replaced = answers.iter().filter(|answer| self.output.key.must_replace(answer));
-        let replaced: Vec<&str> = replaced.map(|answer| &answer.row.id[..]).collect();
-        let written = if replaced.is_empty() {
-            self.upsert(answers, version, wait).await?
+        let written = if answers.iter().any(|answer| self.output.key.must_replace(answer)) {
+            self.replace(answers, version, wait).await?
         } else {
-            self.replace(replaced, self.insert(answers, version, wait)).await?
+            self.upsert(answers, version, wait).await?
         };
         if written >= answers.len() as u64 {
             return Ok(());
@@ -36,23 +34,29 @@ impl Tables {
         if let Some(written) = in_bulk.await? {
             return Ok(written);
         }
-        let Insert { sql, feed } = self.insert(answers, version, wait);
+        let Fed { sql, feed } = self.insert(answers, version, wait);
         client.execute(&format!("{sql} {}", self.conflict_clause()), &feed.params()).await
     }
 
-    /// An upsert that first deletes what the output has for these ids.
-    async fn replace(&self, ids: Vec<&str>, Insert { sql, feed }: Insert<'_>) -> Result<u64> {
-        let Db { client, dialect } = self.db();
-        let delete = Statement { sql: &self.delete_statement(), params: &[param(&ids)] };
-        let upsert = format!("{sql} {}", self.conflict_clause());
-        dialect.replace(client, delete, Statement { sql: &upsert, params: &feed.params() }).await
+    async fn replace(&self, answers: &[Answer], version: i32, wait: LockWait) -> Result<u64> {
+        let replaced = answers.iter().filter(|answer| self.output.key.must_replace(answer));
+        let ids: Vec<&str> = replaced.map(|answer| &answer.row.id[..]).collect();
+        let rekey = self.rekey(answers, version, wait);
+        let insert = self.insert(answers, version, wait);
+        let upsert = format!("{} {}", insert.sql, self.conflict_clause());
+        let replacement = Replacement {
+            table: &self.output.name,
+            delete: Statement { sql: &self.delete_statement(), params: &[param(&ids)] },
+            rekey: Statement { sql: &rekey.sql, params: &rekey.feed.params() },
+            upsert: Statement { sql: &upsert, params: &insert.feed.params() },
+        };
+        self.db().dialect.replace(&self.db().client, replacement).await
     }
 
     /// Fails if an answer could not be written, and leaves any prediction that stands as it is.
     /// Returns false if the write could not be made to amount to this change.
     pub async fn rehearse(&self, answer: &Answer, version: i32, change: Change) -> Result<bool> {
-        let Insert { sql, feed } =
-            self.insert(std::slice::from_ref(answer), version, LockWait::Brief);
+        let Fed { sql, feed } = self.insert(std::slice::from_ref(answer), version, LockWait::Brief);
         let ids = vec![&answer.row.id[..]];
         let mut fields = self.output.written.iter().map(|written| written.field);
         let answered = fields.find(|field| matches!(field.content, Content::Answer(..)));
@@ -61,7 +65,8 @@ impl Tables {
             conflict_clause: &self.conflict_clause(),
             delete: Statement { sql: &self.delete_statement(), params: &[param(&ids)] },
             key: &self.output.key.sql(),
-            must_replace: self.output.key.must_replace(answer),
+            may_add_twin: self.output.key.must_replace(answer)
+                && answer.row.stored != Stored::Nothing,
             change,
             any_column: answered.map_or("id", |field| field.name),
         };

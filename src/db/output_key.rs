@@ -1,6 +1,6 @@
 //! The key of an output. A table that is partitioned by time must have that time in its key, so the
 //! key no longer keeps an id from getting two rows. predictd does that instead: an answer whose key
-//! may differ from the stored one's replaces every row of its id.
+//! may differ from the stored one's replaces the rows of its id.
 
 use super::catalog::{Column, Family, Table};
 use super::names::quote;
@@ -19,7 +19,7 @@ pub enum Placement {
 pub struct OutputKey {
     pub placement: Placement,
     /// Without the id.
-    others: Vec<String>,
+    pub others: Vec<String>,
 }
 
 impl OutputKey {

@@ -12,7 +12,10 @@ use super::values::RawText;
 use super::{Page, Result, Selection, SourceRow, Stored, Value, ValueType, Wanted};
 
 /// A page ends early once it holds this much.
-const PAGE_BYTES: usize = 2 << 20;
+const PAGE_BYTES: usize = 3 << 20;
+
+/// A page that has this many rows is given room for all, so that they are not moved again and again.
+const LIKELY_FULL_FROM: usize = 500;
 
 pub type Decoded<T> = std::result::Result<T, tokio_postgres::Error>;
 
@@ -75,6 +78,9 @@ impl PageQuery<'_> {
             let mut decoded = self.decode(id, &row)?;
             amend(&row, &mut decoded)?;
             bytes += size_of_row(id, &decoded.inputs);
+            if page.rows_read == LIKELY_FULL_FROM {
+                page.rows.reserve_exact(self.wanted.limit - page.rows.len());
+            }
             // One statement cannot write an id twice.
             if !is_repeat {
                 page.rows.push(decoded);

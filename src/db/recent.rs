@@ -3,7 +3,7 @@
 //!
 //! For each table, a *floor* is stored that has a little more than `SAMPLE_ROWS` ids above it, and
 //! reports look only above that. Whoever uses a floor moves it on, so its cost depends on what is
-//! new. It never changes a result.
+//! new. The backlog's view cannot move it, and checks fewer rows if those above it are deleted.
 
 use super::catalog::Column;
 use super::client::param;
@@ -12,7 +12,9 @@ use super::{Axis, Result, Tables, progress};
 
 /// How many rows a glance at a huge table reads.
 pub const SAMPLE_ROWS: usize = 10_000;
-/// A floor is moved once it has this many ids above it.
+/// A new floor has this many ids above it, so that some can be deleted.
+const NEW_ABOVE: usize = SAMPLE_ROWS * 5 / 4;
+/// A floor is moved once it has this many.
 const MOST_ABOVE: usize = SAMPLE_ROWS * 3 / 2;
 
 #[derive(Clone, Copy)]
@@ -50,7 +52,7 @@ impl Ids<'_> {
 
     pub fn floor_statement(&self) -> String {
         format!(
-            "select {id}::text from {} where {id} is not null and {} order by {id} desc limit 1 offset {SAMPLE_ROWS}",
+            "select {id}::text from {} where {id} is not null and {} order by {id} desc limit 1 offset {NEW_ABOVE}",
             self.table,
             self.are_from("$1"),
             id = self.id.sql(),

@@ -27,6 +27,14 @@ pub struct Look {
     pub mark: Option<String>,
 }
 
+/// What a look may go by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trust {
+    Counters,
+    /// The database's counts of writes may be late, so the rows are read whatever those say.
+    RowsOnly,
+}
+
 /// Follows one source.
 #[async_trait]
 pub trait Tracker: Send + Sync {
@@ -36,6 +44,7 @@ pub trait Tracker: Send + Sync {
         client: &Client,
         source: &SourceTable,
         output: &OutputTable,
+        trust: Trust,
     ) -> Result<Option<Look>>;
 
     /// More of the ids that the last look is about and that meet `condition`; nothing at the end.

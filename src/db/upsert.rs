@@ -5,22 +5,24 @@ use tokio_postgres::types::Type;
 use super::catalog::Column;
 use super::feed::Feed;
 use super::layout::Content;
+use super::names::quote;
 use super::output_table::Written;
 use super::{Answer, LockWait, Tables, ValueType};
 
-pub(super) struct Insert<'a> {
-    /// Without a conflict clause.
+/// A statement and the values that it is fed.
+pub(super) struct Fed<'a> {
     pub sql: String,
     pub feed: Feed<'a, Answer>,
 }
 
 impl Tables {
+    /// Without a conflict clause.
     pub(super) fn insert<'a>(
         &self,
         answers: &'a [Answer],
         version: i32,
         wait: LockWait,
-    ) -> Insert<'a> {
+    ) -> Fed<'a> {
         let dialect = self.db().dialect;
         let mut feed = Feed::new(answers);
         let copies_from_source = matches!(answers, [answer] if answer.goes_alone());
@@ -46,10 +48,28 @@ impl Tables {
             ),
             None => dialect.one_row(&values, wait),
         };
-        Insert {
-            sql: format!("insert into {} ({}) {rows}", self.output.name, names.join(", ")),
-            feed,
-        }
+        Fed { sql: format!("insert into {} ({}) {rows}", self.output.name, names.join(", ")), feed }
+    }
+
+    /// An update that gives the stored rows the keys that an insert in the same transaction has.
+    pub(super) fn rekey<'a>(&self, answers: &'a [Answer], version: i32, wait: LockWait) -> Fed<'a> {
+        let mut feed = Feed::new(answers);
+        let mut value_of = |name: &str| {
+            let written = self.output.written.iter().find(|written| written.field.name == name);
+            written.map_or("default".into(), |written| self.value(written, version, &mut feed))
+        };
+        let id = value_of("id");
+        let others = self.output.key.others.iter();
+        let updates: Vec<String> =
+            others.map(|name| format!("{} = {}", quote(name), value_of(name))).collect();
+        let sql = format!(
+            "update {} p set {} {} where p.id = {id} and {}",
+            self.output.name,
+            updates.join(", "),
+            feed.arrays().map(|arrays| format!("from {arrays}")).unwrap_or_default(),
+            self.db().dialect.limit_lock_wait(wait),
+        );
+        Fed { sql, feed }
     }
 
     /// The SQL for one column's value.

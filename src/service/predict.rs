@@ -19,7 +19,10 @@ use crate::db::{Axis, Db, Span, Tables, failures, progress};
 
 /// How long a run waits out a database that has gone away, when a statement's own time is shorter.
 const PATIENCE: Duration = Duration::from_secs(90);
-const STRETCH: Duration = Duration::from_secs(3);
+/// The pipeline runs empty at the end of each.
+const STRETCH: Duration = Duration::from_secs(10);
+/// Where the place is stored after each.
+const SHORT_STRETCH: Duration = Duration::from_millis(300);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
@@ -200,7 +203,7 @@ impl Step {
             }
             Step::Queue => return Ok(!pipeline.take_queued().await?),
             Step::Scan(scan, bookmark) => {
-                let length = if bookmark.is_some() { STRETCH / 10 } else { STRETCH };
+                let length = if bookmark.is_some() { SHORT_STRETCH } else { STRETCH };
                 let rest = Span::above(Axis::Id, scan.position.clone());
                 let Walked { stretch, outcome } =
                     walk::source(pipeline, rest, Instant::now() + length).await;

@@ -10,8 +10,9 @@ use super::pipeline::{Cleared, Pipeline};
 use super::schedule::{Cursor, PageEnd, Stretch};
 use crate::db::{Selection, Span};
 
-/// Enough for reading, classifying and two writes to overlap. It bounds memory too.
-pub const PAGES_IN_FLIGHT: usize = 4;
+/// Enough for reading, classifying and writing to overlap, with a connection left for the heartbeat.
+/// It bounds memory too.
+pub const PAGES_IN_FLIGHT: usize = 5;
 
 /// How far a walk got, and the error that ended it there, if one did.
 pub struct Walked {

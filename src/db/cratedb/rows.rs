@@ -7,8 +7,8 @@ use async_trait::async_trait;
 use tokio_postgres::Row;
 
 use super::CrateDb;
-use crate::db::client::{Client, Statement, param};
-use crate::db::dialect::{Rehearsal, Rows};
+use crate::db::client::{Client, param};
+use crate::db::dialect::{Rehearsal, Replacement, Rows};
 use crate::db::output_key::Placement;
 use crate::db::output_table::OutputTable;
 use crate::db::page::{Decoded, PageQuery, read_label};
@@ -79,24 +79,20 @@ impl Rows for CrateDb {
 
     /// Nothing can be undone here, so a row without a prediction simply gets its own.
     async fn rehearse(&self, client: &Client, rehearsal: Rehearsal<'_>) -> Result<u64> {
-        let Rehearsal { insert, delete, key, must_replace, any_column, .. } = rehearsal;
+        let Rehearsal { insert, key, may_add_twin, any_column, .. } = rehearsal;
         let sql =
             format!("{} on conflict ({key}) do update set {any_column} = {any_column}", insert.sql);
-        if must_replace {
-            return self.replace(client, delete, Statement { sql: &sql, ..insert }).await;
+        if may_add_twin {
+            return Ok(0);
         }
         client.execute(&sql, insert.params).await
     }
 
-    /// Between the two, the row is pending.
-    async fn replace(
-        &self,
-        client: &Client,
-        delete: Statement<'_>,
-        insert: Statement<'_>,
-    ) -> Result<u64> {
+    /// A key cannot be updated. Between the delete and the upsert, the row is pending.
+    async fn replace(&self, client: &Client, replacement: Replacement<'_>) -> Result<u64> {
+        let Replacement { delete, upsert, .. } = replacement;
         client.execute(delete.sql, delete.params).await?;
-        client.execute(insert.sql, insert.params).await
+        client.execute(upsert.sql, upsert.params).await
     }
 
     /// CrateDB visits every row of a range to find its first few, so open ranges would make a pass

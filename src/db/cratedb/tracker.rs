@@ -16,7 +16,7 @@ use crate::db::dialect::{Hints, Visibility};
 use crate::db::names::quote;
 use crate::db::output_table::OutputTable;
 use crate::db::source_table::SourceTable;
-use crate::db::tracker::{Look, Tracker};
+use crate::db::tracker::{Look, Tracker, Trust};
 
 const BAND: &str = "_seq_no / 512";
 /// A look is one statement over every row, and polls wait for it.
@@ -57,6 +57,8 @@ struct BandTracker {
     accepted: Option<Survey>,
     latest: Option<Survey>,
     batches: VecDeque<Batch>,
+    /// How many more rows the output had than the source.
+    surplus: i64,
 }
 
 pub fn survey_statement(source: &SourceTable, partition: Option<&str>) -> String {
@@ -116,6 +118,10 @@ fn may_have_lost_rows(before: &Survey, after: &Survey) -> bool {
     })
 }
 
+async fn count(client: &Client, table: &str) -> Result<i64> {
+    Ok(client.value(&format!("select count(*) from {table}"), &[]).await?.unwrap_or(0))
+}
+
 impl BandTracker {
     async fn survey(&mut self, client: &Client, source: &SourceTable) -> Result<Survey> {
         let columns = partitioned_by(client, &source.layout.source).await?;
@@ -137,15 +143,15 @@ impl Tracker for BandTracker {
         &mut self,
         client: &Client,
         source: &SourceTable,
-        _: &OutputTable,
+        output: &OutputTable,
+        _: Trust,
     ) -> Result<Option<Look>> {
         self.latest = None;
         self.batches.clear();
         if source.is_view {
             return Ok(None);
         }
-        let count = format!("select count(*) from {}", source.layout.source.quoted());
-        let rows: i64 = client.value(&count, &[]).await?.unwrap_or(0);
+        let rows = count(client, &source.layout.source.quoted()).await?;
         if rows > MOST_ROWS {
             return Ok(None);
         }
@@ -156,6 +162,10 @@ impl Tracker for BandTracker {
             look.has_writes = !self.batches.is_empty();
             look.has_removals = may_have_lost_rows(accepted, &survey);
         }
+        // A row can come and go between two looks, or leave a band that grows.
+        let surplus = (count(client, &output.name).await? - rows).max(0);
+        look.has_removals |= surplus > self.surplus;
+        self.surplus = surplus;
         if look.has_writes {
             // The next statement may go to a replica that does not show these writes yet.
             CrateDb.catch_up(client, source.relation()).await?;

@@ -10,10 +10,12 @@ use crate::db::client::Client;
 use crate::db::layout::Content;
 use crate::db::output_table::{OutputTable, Written};
 use crate::db::source_table::SourceTable;
-use crate::db::{Answer, Change, Fault, Result, Value, ValueType};
+use crate::db::{Answer, Change, Fault, Result, Value, ValueType, size_of_row};
 
 /// A smaller batch is not worth the error that a lost race leaves in the server's log.
 const MIN_ROWS: usize = 1000;
+/// Room for the lengths and the usual answer.
+const OTHER_BYTES_PER_ROW: usize = 64;
 const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 
 /// Returns how many rows went in, or nothing if the upsert must do it.
@@ -57,7 +59,8 @@ fn encode(
 ) -> Option<BytesMut> {
     let encoders: Vec<Encoder> =
         columns.iter().map(|written| Encoder::new(source, written)).collect::<Option<_>>()?;
-    let mut data = BytesMut::with_capacity(answers.len() * 256);
+    let sizes = answers.iter().map(|Answer { row, .. }| size_of_row(&row.id, &row.inputs));
+    let mut data = BytesMut::with_capacity(sizes.map(|size| size + OTHER_BYTES_PER_ROW).sum());
     data.put_slice(HEADER);
     for answer in answers {
         data.put_i16(encoders.len().try_into().ok()?);

@@ -32,8 +32,9 @@ pub fn columns(source: &SourceTable) -> String {
     let is_cut = format!("(false{})", long_ones.collect::<String>());
     // Whether raw bytes have to be mended shows only once they are here.
     let needs_checksum = if source.raw_bytes { "true" } else { &is_cut };
+    // A NULL is the cheapest value to send.
     format!(
-        "{}, {} as id_text, s.created_at, {} as label, {is_cut} as is_cut, case when {needs_checksum} then {} end as checksum",
+        "{}, {} as id_text, s.created_at, {} as label, nullif({is_cut}, false) as is_cut, case when {needs_checksum} then {} end as checksum",
         inputs.join(", "),
         source.keys.sent("s.id"),
         source.readable("s.label"),

@@ -1,62 +1,96 @@
-//! Reads one heap, a range of blocks at a time, for the ids of the rows that are newer than some
-//! transaction. That takes a twentieth of the time that comparing them with the output would.
+//! Reads heaps for the ids of the rows that are newer than some transaction. That takes a twentieth
+//! of the time that comparing them with the output would.
+//!
+//! A heap of modest size is read by one sequential scan, which leaves the server's buffers to
+//! others. A larger one is read by ranges of blocks, so that polls get their turn in between.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
 
 use crate::db::Result;
 use crate::db::client::{Client, param};
 use crate::db::source_table::SourceTable;
 
-/// It bounds a statement's time, and how many ids it returns.
-const BLOCKS_AT_ONCE: i64 = 1024;
+/// Half a gigabyte.
+const MOST_BLOCKS_IN_ONE_SCAN: i64 = 65_536;
+/// A sequential scan that finds more is done again by ranges.
+const MOST_IDS_FROM_ONE_SCAN: usize = 100_000;
+const BLOCKS_PER_RANGE: i64 = 1024;
 
+/// A heap that has been dropped has no size.
 const DESCRIPTION: &str = "
-    select oid::regclass::text as name,
-        pg_relation_size(oid) / current_setting('block_size')::bigint as blocks,
-        has_table_privilege(oid, 'select') and has_schema_privilege(relnamespace, 'usage') as is_readable
-    from pg_class where oid = $1::oid";
+    select oid::bigint as heap, oid::regclass::text as name,
+        coalesce(pg_relation_size(oid), 0) / current_setting('block_size')::bigint as blocks,
+        coalesce(has_table_privilege(oid, 'select') and has_schema_privilege(relnamespace, 'usage'), false) as is_readable
+    from pg_class where oid = any($1::oid[])";
 
-#[derive(Clone, Copy)]
+/// The one that takes in the most rows is the least.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Written {
     Ever,
     /// By this transaction or a later one, which takes in its savepoints.
     Since(u64),
 }
 
-pub struct HeapScan {
-    heap: i64,
-    written: Written,
-    /// Nothing until the scan begins.
-    access: Option<Access>,
-    next_block: i64,
-}
-
-struct Access {
+/// Blocks that are still to be read.
+#[derive(Clone)]
+pub struct Blocks {
     /// What follows `from`, up to and including a first condition.
     rows: String,
-    blocks: i64,
+    written: Written,
+    range: Range<i64>,
+    is_read_whole: bool,
 }
 
-impl HeapScan {
-    pub fn new(heap: i64, written: Written) -> HeapScan {
-        HeapScan { heap, written, access: None, next_block: 0 }
+pub async fn plan(
+    client: &Client,
+    source: &SourceTable,
+    heaps: &BTreeMap<i64, Written>,
+) -> Result<Vec<Blocks>> {
+    let parent = source.layout.source.quoted();
+    let mut planned = Vec::new();
+    // For the heaps that cannot be read apart from the others.
+    let mut together: Option<Blocks> = None;
+    let numbers: Vec<i64> = heaps.keys().copied().collect();
+    for row in client.query(DESCRIPTION, &[param(&numbers)]).await? {
+        let heap: i64 = row.try_get("heap")?;
+        let size: i64 = row.try_get("blocks")?;
+        let written = heaps.get(&heap).copied().unwrap_or(Written::Ever);
+        let is_read_whole = size <= MOST_BLOCKS_IN_ONE_SCAN && written != Written::Ever;
+        let blocks = |rows| Blocks { rows, written, range: 0..size, is_read_whole };
+        if row.try_get("is_readable")? {
+            planned.push(blocks(format!("only {} where true", row.try_get::<_, &str>("name")?)));
+        } else if let Some(bounds) = bounds(client, heap).await? {
+            planned.push(blocks(format!("{parent} where tableoid = {heap}::oid and {bounds}")));
+        } else {
+            let all = together.get_or_insert(blocks(format!("{parent} where true")));
+            all.written = all.written.min(written);
+            all.range.end = all.range.end.max(size);
+            all.is_read_whole = false;
+        }
     }
+    planned.extend(together);
+    Ok(planned)
+}
 
-    pub fn is_done(&self) -> bool {
-        self.next_block > 0
-            && self.access.as_ref().is_none_or(|access| self.next_block >= access.blocks)
-    }
+/// A grant on a table does not pass to its partitions, so they are read through it. This is a
+/// condition that keeps the others unread, if there is one.
+async fn bounds(client: &Client, heap: i64) -> Result<Option<String>> {
+    let statement =
+        format!("set local datestyle = iso; select pg_get_partition_constraintdef({heap})");
+    let bounds = client.script(&statement).await?.pop();
+    Ok(bounds.filter(|bounds| !bounds.contains("satisfies_hash_partition")))
+}
 
-    pub async fn next_ids(
-        &mut self,
+impl Blocks {
+    /// Returns some of the ids, and adds what is left to `rest`.
+    pub async fn read(
+        self,
         client: &Client,
         source: &SourceTable,
         condition: &str,
+        rest: &mut Vec<Blocks>,
     ) -> Result<Vec<String>> {
-        let first = self.next_block;
-        self.next_block += BLOCKS_AT_ONCE;
-        if first == 0 {
-            self.access = self.find_access(client, source).await?;
-        }
-        let Some(Access { rows, .. }) = &self.access else { return Ok(Vec::new()) };
         let is_new = match self.written {
             Written::Ever => "true".into(),
             // A frozen row keeps its number, which a wrap of the counter can put in the future.
@@ -64,33 +98,25 @@ impl HeapScan {
                 format!("age(xmin) <= (select age('{}'::xid)) and age(xmin) >= 0", oldest as u32)
             }
         };
-        let statement = format!(
-            "select {} from {rows} and ctid >= '({first},0)' and ctid < '({},0)' and {is_new} and {condition}",
-            source.keys.sent(&source.id.sql()),
-            self.next_block,
-        );
-        client.column(&statement, &[]).await
-    }
-
-    /// Nothing if the heap has been dropped.
-    async fn find_access(&self, client: &Client, source: &SourceTable) -> Result<Option<Access>> {
-        let heap = self.heap;
-        let found = client.query(DESCRIPTION, &[param(&heap)]).await?;
-        let Some(row) = found.first() else { return Ok(None) };
-        let Some(blocks) = row.try_get("blocks")? else { return Ok(None) };
-        if row.try_get::<_, Option<bool>>("is_readable")? == Some(true) {
-            let rows = format!("only {} where true", row.try_get::<_, &str>("name")?);
-            return Ok(Some(Access { rows, blocks }));
+        let id = source.keys.sent(&source.id.sql());
+        let select = format!("select {id} from {} and {is_new} and {condition}", self.rows);
+        if self.is_read_whole {
+            let statement = format!("{select} limit {}", MOST_IDS_FROM_ONE_SCAN + 1);
+            match client.column(&statement, &[]).await {
+                Ok(ids) if ids.len() <= MOST_IDS_FROM_ONE_SCAN => return Ok(ids),
+                Err(error) if !error.is_passing() => return Err(error),
+                // It found too many, or may have run out of time.
+                _ => rest.push(Blocks { is_read_whole: false, ..self }),
+            }
+            return Ok(Vec::new());
         }
-        // A grant on a table does not pass to its partitions. Their bounds keep the others unread.
-        let ask_bounds = format!(
-            "set local datestyle = iso; select coalesce(pg_get_partition_constraintdef({heap}), 'true')"
-        );
-        let bounds = client.script(&ask_bounds).await?.concat();
-        let table = source.layout.source.quoted();
-        Ok(Some(Access {
-            rows: format!("{table} where tableoid = {heap}::oid and {bounds}"),
-            blocks,
-        }))
+        let Range { start, end } = self.range;
+        let next = start + BLOCKS_PER_RANGE;
+        let statement = format!("{select} and ctid >= '({start},0)' and ctid < '({next},0)'");
+        let ids = client.column(&statement, &[]).await?;
+        if next < end {
+            rest.push(Blocks { range: next..end, ..self });
+        }
+        Ok(ids)
     }
 }

@@ -6,7 +6,7 @@ use tokio_postgres::Row;
 use super::comparison::{columns, pending_statement};
 use super::{Postgres, bulk, orphans};
 use crate::db::client::{Client, Statement, param};
-use crate::db::dialect::{Rehearsal, Rows};
+use crate::db::dialect::{Rehearsal, Replacement, Rows};
 use crate::db::output_table::OutputTable;
 use crate::db::page::{PageQuery, read_label};
 use crate::db::rows::Suspects;
@@ -85,13 +85,15 @@ impl Rows for Postgres {
         client.rehearse(preparation, Statement { sql: &sql, ..insert }).await
     }
 
-    async fn replace(
-        &self,
-        client: &Client,
-        delete: Statement<'_>,
-        insert: Statement<'_>,
-    ) -> Result<u64> {
-        client.execute_together(delete, insert).await
+    /// The row is moved to its new key, so that it keeps what predictd does not write.
+    async fn replace(&self, client: &Client, replacement: Replacement<'_>) -> Result<u64> {
+        let Replacement { table, delete, rekey, upsert } = replacement;
+        let delete_twins = format!(
+            "{} and exists (select from {table} twin where twin.id = {table}.id
+                 and (twin.tableoid, twin.ctid) > ({table}.tableoid, {table}.ctid))",
+            delete.sql
+        );
+        client.execute_together(&[Statement { sql: &delete_twins, ..delete }, rekey, upsert]).await
     }
 
     async fn insert_in_bulk(

@@ -2,19 +2,19 @@
 //!
 //! A table's rows lie in *heaps*: its own, or one for each partition. The statistics counters say
 //! which heaps were written to, and `heap_scan.rs` then reads those for rows that are newer than
-//! their last scan. A session reports its counts up to ten seconds after its commit, so each heap
-//! keeps the snapshot of its own last scan.
+//! their last scan. A session reports its counts only once it is idle outside a transaction, and
+//! up to ten seconds later, so each heap keeps the snapshot of its own last scan.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
 use async_trait::async_trait;
 
-use super::heap_scan::{HeapScan, Written};
+use super::heap_scan::{self, Blocks, Written};
 use super::snapshot;
 use crate::db::client::{Client, param};
 use crate::db::output_table::OutputTable;
 use crate::db::source_table::SourceTable;
-use crate::db::tracker::{Look, Tracker};
+use crate::db::tracker::{Look, Tracker, Trust};
 use crate::db::{Result, Snapshot};
 
 const TWEETS_PER_BLOCK: u64 = 32;
@@ -57,12 +57,21 @@ pub struct HeapTracker {
     start: Option<u64>,
     accepted: Option<Survey>,
     latest: Option<Survey>,
-    scans: VecDeque<HeapScan>,
+    /// The heaps of the last look, until their scans are planned.
+    unread: BTreeMap<i64, Written>,
+    /// What is left to read; the next is last.
+    ranges: Vec<Blocks>,
 }
 
 impl HeapTracker {
     pub fn new(start: Option<u64>) -> HeapTracker {
-        HeapTracker { start, accepted: None, latest: None, scans: VecDeque::new() }
+        HeapTracker {
+            start,
+            accepted: None,
+            latest: None,
+            unread: BTreeMap::new(),
+            ranges: Vec::new(),
+        }
     }
 
     /// Which of a heap's rows may be new; nothing if none is.
@@ -108,9 +117,11 @@ impl Tracker for HeapTracker {
         client: &Client,
         source: &SourceTable,
         output: &OutputTable,
+        trust: Trust,
     ) -> Result<Option<Look>> {
         self.latest = None;
-        self.scans.clear();
+        self.unread.clear();
+        self.ranges.clear();
         let mut survey = Survey::default();
         let mut look = Look { sees_all: true, ..Look::default() };
         let source_name = source.layout.source.quoted();
@@ -147,16 +158,18 @@ impl Tracker for HeapTracker {
             None => look.has_removals = self.start.is_some(),
         }
         let mut written_to = survey.source.clone();
-        written_to.retain(|&heap, &mut counters| self.was_written_to(heap, counters));
+        if trust == Trust::Counters {
+            written_to.retain(|&heap, &mut counters| self.was_written_to(heap, counters));
+        }
         if !written_to.is_empty() {
             // After the counters, so that every commit that they count has ended in it.
             let now = snapshot::take(client).await?;
             for (heap, counters) in written_to {
                 let written = self.written(heap, counters, &now);
-                self.scans.extend(written.map(|written| HeapScan::new(heap, written)));
+                self.unread.extend(written.map(|written| (heap, written)));
                 survey.snapshots.insert(heap, now.clone());
             }
-            look.has_writes = !self.scans.is_empty();
+            look.has_writes = !self.unread.is_empty();
             look.mark = Some(now.oldest_open().to_string());
         }
         self.latest = Some(survey);
@@ -169,12 +182,15 @@ impl Tracker for HeapTracker {
         source: &SourceTable,
         condition: &str,
     ) -> Result<Option<Vec<String>>> {
-        let Some(scan) = self.scans.front_mut() else { return Ok(None) };
-        let ids = scan.next_ids(client, source, condition).await;
-        if ids.is_err() || scan.is_done() {
-            self.scans.pop_front();
+        if let Some(range) = self.ranges.pop() {
+            return range.read(client, source, condition, &mut self.ranges).await.map(Some);
         }
-        ids.map(Some)
+        if self.unread.is_empty() {
+            return Ok(None);
+        }
+        let unread = std::mem::take(&mut self.unread);
+        self.ranges = heap_scan::plan(client, source, &unread).await?;
+        Ok(Some(Vec::new()))
     }
 
     fn accept(&mut self) {

@@ -6,9 +6,9 @@ use std::time::Instant;
 use anyhow::Result;
 use futures_util::future::join_all;
 
-use crate::db::{self, Changes, Selection};
+use crate::db::{self, Changes, Selection, Trust};
 use crate::service::pipeline::Pipeline;
-use crate::service::schedule::{PageEnd, Schedule, Stretch, WatchStep};
+use crate::service::schedule::{PageEnd, Schedule, Stretch, WatchStep, Went};
 use crate::service::walk::{self, PAGES_IN_FLIGHT, Walked};
 
 pub struct Watcher {
@@ -34,17 +34,19 @@ impl Watcher {
         pipeline.publish().await?;
         let mut outcome = Ok(());
         match schedule.watch.begin(Instant::now()) {
-            WatchStep::Look => self.look(schedule, pipeline).await,
+            WatchStep::Look(trust) => self.look(schedule, pipeline, trust).await,
             WatchStep::Rows { deadline } => {
                 let mut stretch = Stretch::default();
-                let were_named = self.settle_rows(pipeline, deadline, &mut stretch).await;
-                schedule.watch.record(Instant::now(), &stretch, !matches!(were_named, Ok(true)));
-                outcome = were_named.map(drop);
+                let settled = self.settle_rows(pipeline, deadline, &mut stretch).await;
+                let went = *settled.as_ref().unwrap_or(&Went::Badly);
+                schedule.watch.record(Instant::now(), &stretch, went);
+                outcome = settled.map(drop);
             }
             WatchStep::Output { from, deadline } => {
                 let Walked { stretch, outcome: walked } =
                     walk::output(pipeline, from, deadline).await;
-                schedule.watch.record(Instant::now(), &stretch, walked.is_err());
+                let went = if walked.is_ok() { Went::Well } else { Went::Badly };
+                schedule.watch.record(Instant::now(), &stretch, went);
                 outcome = walked;
             }
         }
@@ -55,8 +57,8 @@ impl Watcher {
         pipeline.publish().await
     }
 
-    async fn look(&mut self, schedule: &mut Schedule, pipeline: &Pipeline) {
-        match self.changes.look(&pipeline.tables).await {
+    async fn look(&mut self, schedule: &mut Schedule, pipeline: &Pipeline, trust: Trust) {
+        match self.changes.look(&pipeline.tables, trust).await {
             Ok(look) => schedule.record_look(Instant::now(), look),
             Err(error) if error.is_passing() => schedule.watch.record_failed_look(Instant::now()),
             Err(error) => {
@@ -66,13 +68,13 @@ impl Watcher {
         }
     }
 
-    /// Returns false if the database failed to name some of the rows.
+    /// Returns how the naming of the rows went.
     async fn settle_rows(
         &mut self,
         pipeline: &Pipeline,
         deadline: Instant,
         stretch: &mut Stretch,
-    ) -> Result<bool> {
+    ) -> Result<Went> {
         while Instant::now() < deadline {
             if self.ids.is_empty() {
                 match self.changes.next_ids(&pipeline.tables.source, pipeline.share).await {
@@ -81,9 +83,10 @@ impl Watcher {
                         stretch.reached = Some(PageEnd::EndOfTable);
                         break;
                     }
+                    Err(error) if error.is_passing() => return Ok(Went::Badly),
                     Err(error) => {
                         self.warn(pipeline, &error);
-                        return Ok(false);
+                        return Ok(Went::Refused);
                     }
                 }
             }
@@ -96,13 +99,13 @@ impl Watcher {
                 stretch.settled += settled?;
             }
         }
-        Ok(true)
+        Ok(Went::Well)
     }
 
     fn warn(&mut self, pipeline: &Pipeline, error: &db::Error) {
-        if !error.is_passing() && !std::mem::replace(&mut self.has_warned, true) {
+        if !std::mem::replace(&mut self.has_warned, true) {
             tracing::warn!(
-                "edits will wait for the sweep, because the system columns of {} cannot be read: {}; grant SELECT on the whole table",
+                "edits may wait for the sweep, because the changed rows of {} cannot be told: {}; if a privilege is missing, grant SELECT on the whole table",
                 pipeline.job.layout.source,
                 error.cause()
             );

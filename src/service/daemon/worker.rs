@@ -21,6 +21,9 @@ use crate::service::monitor::Monitor;
 use crate::service::pipeline::Pipeline;
 use crate::service::schedule::{BEAT_EVERY, Pace, Schedule, Team};
 
+/// Keeps the work for quick reports to a small share of the time.
+const FLOORS_PAUSE_FACTOR: u32 = 50;
+
 pub struct Worker {
     db: Db,
     job: Arc<Job>,
@@ -44,6 +47,7 @@ struct Opened {
     cursors: SavedCursors,
     /// After an error that a changed table may have caused.
     must_reopen: bool,
+    next_floors: Instant,
 }
 
 impl Worker {
@@ -216,7 +220,7 @@ impl Worker {
         sleep_until(start).await;
         let schedule =
             Schedule::new(start, Pace::of(&self.job), pipeline.share, tails, watch, sweep);
-        Ok(Opened { pipeline, schedule, watcher, cursors, must_reopen: false })
+        Ok(Opened { pipeline, schedule, watcher, cursors, must_reopen: false, next_floors: start })
     }
 
     /// `schedule/simulation.rs` takes its turns in the same order.
@@ -319,8 +323,7 @@ impl Worker {
             workers::forget_dead(&self.db, job.name()).await?;
             opened.schedule.record_housekeeping(Instant::now());
             self.warn_of_setup(&opened.pipeline.tables).await?;
-            // A report meets the same error, and the predictions do not depend on it.
-            let _ = opened.pipeline.tables.move_floors().await;
+            opened.move_floors().await;
         }
         if failed.rows > 0 {
             let due = failures::due(&self.db, job.name(), opened.pipeline.share).await?;
@@ -358,6 +361,15 @@ impl FirstFailure {
 }
 
 impl Opened {
+    /// A report meets the same error, and the predictions do not depend on it.
+    async fn move_floors(&mut self) {
+        let start = Instant::now();
+        if start >= self.next_floors {
+            let _ = self.pipeline.tables.move_floors().await;
+            self.next_floors = start + start.elapsed() * FLOORS_PAUSE_FACTOR;
+        }
+    }
+
     async fn save(&mut self) -> Result<()> {
         self.cursors.save(&self.pipeline, &self.schedule).await?;
         self.pipeline.store_label_count().await?;

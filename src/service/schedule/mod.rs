@@ -29,7 +29,7 @@ pub use scan::{Cursor, PageEnd, Scan, Stretch};
 pub use sweep::{Sweep, SweepPhase};
 pub use tail::{ALWAYS_CHECKED, Tail, TailStep};
 pub use team::Team;
-pub use watch::{Watch, WatchStep};
+pub use watch::{Watch, WatchStep, Went};
 
 use crate::db::{Look, Share, Snapshot};
 
@@ -143,7 +143,7 @@ impl Schedule {
 
     pub fn record_look(&mut self, now: Instant, look: Option<Look>) {
         if look.as_ref().is_some_and(|look| look.has_lost_answers) {
-            self.sweep.stay_alert();
+            self.sweep.stay_alert(now);
         }
         self.watch.record_look(now, look);
     }

@@ -12,7 +12,7 @@ use super::scan::{Cursor, Scan, Stretch};
 use crate::config::OnDelete;
 
 const IDLE_FACTOR: u32 = 125;
-const RELAXED_FACTOR: u32 = 600;
+const RELAXED_FACTOR: u32 = 1000;
 /// A step that waited for a lock must not switch the sweep off.
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
@@ -98,7 +98,10 @@ impl Sweep {
     }
 
     /// Does not relax until it has made a whole pass from now on.
-    pub(super) fn stay_alert(&mut self) {
+    pub(super) fn stay_alert(&mut self, now: Instant) {
+        if self.pause_factor() == RELAXED_FACTOR && self.pace.sweep_period.is_none() {
+            self.due = self.due.min(now);
+        }
         self.alert_passes = 2;
     }
 

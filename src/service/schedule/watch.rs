@@ -11,18 +11,22 @@ use std::time::{Duration, Instant};
 use super::pace::{Pace, SLICE};
 use super::scan::{Cursor, Scan, Stretch};
 use crate::config::OnDelete;
-use crate::db::Look;
+use crate::db::{Look, Trust};
 
 /// A rest is this many times as long as its pass took, within limits.
 const REST_FACTOR: u32 = 200;
 const REST_PER_MILLION_ROWS: Duration = Duration::from_secs(12);
-/// The limit for any smaller table.
-const SMALL_TABLE_ROWS: u64 = 500_000;
+/// Any smaller table is paced like one of this size.
+const SMALL_TABLE_MILLIONS: f64 = 0.3;
 /// Going over the output is the dearest part, and takes no more than its share of the time.
 const OUTPUT_REST_FACTOR: u32 = 4;
 /// After this much work, a pass pauses `LONG_PASS_FACTOR` times as long as each step that was in vain.
 const LONG_PASS: Duration = Duration::from_secs(20);
 const LONG_PASS_FACTOR: u32 = 9;
+/// How often the rows are read although the database reports no change.
+const DOUBT_PER_MILLION_ROWS: Duration = Duration::from_secs(75);
+/// A look that failed, perhaps by running out of time, is followed by a rest this many times as long.
+const FAILURE_REST_FACTOR: u32 = 20;
 /// Between looks at a source whose changes cannot be told.
 const BLIND_REST: Duration = Duration::from_secs(60);
 /// How far another worker's watch may be behind ours, beside a rest.
@@ -30,11 +34,22 @@ const REWIND: Duration = Duration::from_secs(60);
 
 pub enum WatchStep {
     /// Look at the tables, and call `record_look`.
-    Look,
+    Look(Trust),
     /// Settle the written rows, starting no more after the deadline, and call `record`.
     Rows { deadline: Instant },
     /// The same for pages of the output.
     Output { from: Cursor, deadline: Instant },
+}
+
+/// How a step went.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Went {
+    #[default]
+    Well,
+    /// The next pass must do it all again.
+    Badly,
+    /// The database would refuse again, so these rows are left to the sweep.
+    Refused,
 }
 
 /// What is left of a pass.
@@ -45,8 +60,8 @@ struct Pass {
     mark: Option<String>,
     spent: Duration,
     spent_on_output: Duration,
-    /// A step has failed, so the next pass must do it all again.
-    is_spoiled: bool,
+    /// The worst of its steps.
+    went: Went,
 }
 
 struct Mark {
@@ -59,7 +74,9 @@ pub struct Watch {
     pass: Option<Pass>,
     due: Instant,
     step_began: Instant,
-    longest_rest: Duration,
+    /// The source's size in millions of rows, and at least that of a small table.
+    millions: f64,
+    last_doubt: Instant,
     /// Of finished passes, the oldest first.
     marks: VecDeque<Mark>,
     sees_all: bool,
@@ -74,7 +91,8 @@ impl Watch {
             pass: None,
             due: now,
             step_began: now,
-            longest_rest: Duration::ZERO,
+            millions: SMALL_TABLE_MILLIONS,
+            last_doubt: now,
             marks: mark.into_iter().map(|mark| Mark { mark, since: now }).collect(),
             sees_all: false,
             has_finished_pass: false,
@@ -123,7 +141,13 @@ impl Watch {
             Some(Pass { output: Some(scan), .. }) => {
                 WatchStep::Output { from: scan.position.clone(), deadline }
             }
-            _ => WatchStep::Look,
+            _ if now < self.last_doubt + DOUBT_PER_MILLION_ROWS.mul_f64(self.millions) => {
+                WatchStep::Look(Trust::Counters)
+            }
+            _ => {
+                self.last_doubt = now;
+                WatchStep::Look(Trust::RowsOnly)
+            }
         }
     }
 
@@ -134,8 +158,7 @@ impl Watch {
             self.due = now + BLIND_REST;
             return;
         };
-        let millions = look.rows.max(SMALL_TABLE_ROWS) as f64 / 1e6;
-        self.longest_rest = REST_PER_MILLION_ROWS.mul_f64(millions);
+        self.millions = (look.rows as f64 / 1e6).max(SMALL_TABLE_MILLIONS);
         let follows_removals = look.has_removals && self.pace.on_delete == OnDelete::Delete;
         self.pass = Some(Pass {
             has_rows: look.has_writes,
@@ -149,20 +172,21 @@ impl Watch {
 
     /// For a look that met an error that may pass.
     pub fn record_failed_look(&mut self, now: Instant) {
-        self.due = now + self.rest_after(now - self.step_began);
+        self.due =
+            now + ((now - self.step_began) * FAILURE_REST_FACTOR).max(self.pace.poll_interval);
     }
 
-    pub fn record(&mut self, now: Instant, stretch: &Stretch, has_failed: bool) {
+    pub fn record(&mut self, now: Instant, stretch: &Stretch, went: Went) {
         let Some(pass) = &mut self.pass else { return };
         let spent = now - self.step_began;
         pass.spent += spent;
-        pass.is_spoiled |= has_failed;
+        pass.went = pass.went.max(went);
         if pass.has_rows {
             pass.has_rows = !stretch.reached_end();
         } else if let Some(scan) = &mut pass.output {
             pass.spent_on_output += spent;
             scan.record(stretch);
-            pass.output.take_if(|_| stretch.reached_end() || has_failed);
+            pass.output.take_if(|_| stretch.reached_end() || went != Went::Well);
         }
         let goes_gently = pass.spent > LONG_PASS && stretch.settled == 0;
         self.due = if goes_gently { now + spent.min(SLICE) * LONG_PASS_FACTOR } else { now };
@@ -174,19 +198,25 @@ impl Watch {
             return;
         };
         self.due = now + self.rest_after(pass.spent).max(pass.spent_on_output * OUTPUT_REST_FACTOR);
-        if pass.is_spoiled {
-            self.sees_all = false;
-            return;
+        self.sees_all &= pass.went == Went::Well;
+        match pass.went {
+            Went::Well => {}
+            Went::Badly => return,
+            Went::Refused => self.due = self.due.max(now + BLIND_REST),
         }
         self.has_finished_pass = true;
         self.marks.extend(pass.mark.map(|mark| Mark { mark, since: now }));
-        let kept_for = REWIND + self.longest_rest;
+        let kept_for = REWIND + self.longest_rest();
         while self.marks.get(1).is_some_and(|second| second.since + kept_for < now) {
             self.marks.pop_front();
         }
     }
 
+    fn longest_rest(&self) -> Duration {
+        REST_PER_MILLION_ROWS.mul_f64(self.millions)
+    }
+
     fn rest_after(&self, spent: Duration) -> Duration {
-        (spent * REST_FACTOR).min(self.longest_rest).max(self.pace.poll_interval)
+        (spent * REST_FACTOR).min(self.longest_rest()).max(self.pace.poll_interval)
     }
 }

@@ -9,6 +9,7 @@ tests! {
     other_keys_are_refused: on_both,
     a_date_without_a_partition_keeps_its_old_prediction: on_postgres,
     any_type_of_date_settles: on_postgres,
+    a_prediction_that_moves_keeps_the_users_columns: on_postgres,
 }
 
 const GERMAN: &str = "'Heute ist wirklich ein schöner Tag'";
@@ -118,5 +119,30 @@ fn any_type_of_date_settles(db: &Database) {
             assert_eq!(db.json(&["predict"])["predicted"], 5, "{source_type} into {output_type}");
             assert_settled(db);
         }
+    }
+}
+
+fn a_prediction_that_moves_keeps_the_users_columns(db: &Database) {
+    db.with_tweets(4).rows(
+        "alter table tweets drop lang; update tweets set created_at = null where id = '00000000'",
+    );
+    for time in ["created_at", "predicted_at", "written_at"] {
+        db.rows(&format!("drop table if exists predicted_tweets;
+            create table predicted_tweets (id text, created_at timestamptz, text text, prediction text, label text, note text,
+                predicted_at timestamptz, written_at timestamptz default now(), primary key (id, {time})) partition by range ({time});
+            create table early partition of predicted_tweets for values from (minvalue) to ('2026-01-01');
+            create table late partition of predicted_tweets default"));
+        db.ok(&["predict"]);
+        db.rows(
+            "update predicted_tweets set label = 'mine', note = 'mine';
+            update tweets set text = text || ' too', created_at = created_at - '9 years'::interval",
+        );
+        assert_eq!(db.json(&["predict"])["predicted"], 4);
+        assert_eq!(
+            db.count("predicted_tweets where label = 'mine' and note = 'mine'"),
+            4,
+            "{time}"
+        );
+        assert_settled(db);
     }
 }

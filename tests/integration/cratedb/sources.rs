@@ -119,12 +119,12 @@ fn the_backlog_is_the_same_above_a_floor(db: &Database) {
     db.rows("create table tweets (id bigint primary key, text text)");
     add("1, 16000");
     db.ok(&["predict"]);
-    assert_eq!(db.value(floors), "6000,6000");
+    assert_eq!(db.value(floors), "3500,3500");
     add("16001, 16007");
     assert_eq!(backlog(), "10000|7");
     add("16008, 22000");
     assert_eq!(backlog(), "10000|6000");
-    assert_eq!(db.value(floors), "6000,12000");
+    assert_eq!(db.value(floors), "3500,9500");
     db.rows("delete from tweets where id > 11000");
     db.rows("delete from predicted_tweets where id = 2000");
     assert_eq!(backlog(), "10000|1");

@@ -6,6 +6,8 @@ tests! {
     a_long_transaction_is_answered_by_the_polls: on_postgres,
     a_savepoint_that_commits_late_is_found: on_postgres,
     partitions_need_only_select_on_their_parent: on_postgres,
+    so_do_partitions_by_hash: on_postgres,
+    a_commit_that_is_not_counted_yet_is_found: on_postgres,
     changes_while_no_daemon_runs_are_found: on_postgres,
     hidden_system_columns_leave_it_to_the_sweep: on_postgres,
 }
@@ -74,6 +76,32 @@ fn partitions_need_only_select_on_their_parent(db: &Database) {
     db.wait_until_answered();
     db.rows("drop table early");
     db.wait_until("select count(*) from predicted_tweets", "502");
+    assert_eq!(daemon.metric("sweeps_total"), 1.0);
+}
+
+fn so_do_partitions_by_hash(db: &Database) {
+    db.rows("create table tweets (id integer primary key, text text) partition by hash (id);
+        create table even partition of tweets for values with (modulus 2, remainder 0);
+        create table odd partition of tweets for values with (modulus 2, remainder 1);
+        insert into tweets select n, 'hello' from generate_series(1, 600) n;
+        create role reader login; grant select on tweets to reader; grant create on schema public to reader");
+    let daemon = db.daemon_after_only_sweep(&["--user", "reader"]);
+    db.rows(&format!("update tweets set text = {GERMAN} where id <= 10"));
+    db.wait_until_answered();
+    assert_eq!(daemon.metric("sweeps_total"), 1.0);
+}
+
+/// A session reports nothing while it is in its next transaction.
+fn a_commit_that_is_not_counted_yet_is_found(db: &Database) {
+    db.with_tweets(600);
+    let daemon = db.daemon_after_only_sweep(&[]);
+    let mut busy = db.connect();
+    busy.batch_execute(&format!(
+        "begin; update tweets set text = {GERMAN} where id = '00000001'; commit; begin"
+    ))
+    .unwrap();
+    db.wait_until_answered();
+    assert_eq!(db.value("select n_tup_upd from pg_stat_user_tables where relname = 'tweets'"), "0");
     assert_eq!(daemon.metric("sweeps_total"), 1.0);
 }
 

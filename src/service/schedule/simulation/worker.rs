@@ -9,7 +9,7 @@ use super::{Fault, seconds};
 use crate::db::Axis;
 use crate::service::schedule::{
     Cursor, LookBack, Pace, PageEnd, Schedule, Stretch, Sweep, SweepPhase, Tail, TailStep, Team,
-    Watch, WatchStep,
+    Watch, WatchStep, Went,
 };
 
 /// As in the view `predictd_workers`.
@@ -213,9 +213,9 @@ impl Worker {
         if let Some(mark) = schedule.watch.take_rewind() {
             *tracker = Tracker::new(&shared.table, Some(mark));
         }
-        let mut has_failed = false;
+        let mut went = Went::Well;
         match schedule.watch.begin(*now) {
-            WatchStep::Look => {
+            WatchStep::Look(_) => {
                 let mut look = shared.has_hints.then(|| tracker.look(&shared.table, *now));
                 if let Some(look) = &mut look {
                     look.has_removals &= shared.fault != Some(Fault::RemovalsUnnoticed);
@@ -228,19 +228,19 @@ impl Worker {
                 let settled = shared.table.settle(SweepPhase::Source, places, team.share(), now);
                 let mut stretch = Stretch::default();
                 stretch.add_page(PageEnd::EndOfTable, settled.unwrap_or(0));
-                has_failed = settled.is_none();
-                schedule.watch.record(*now, &stretch, has_failed);
+                went = if settled.is_some() { Went::Well } else { Went::Badly };
+                schedule.watch.record(*now, &stretch, went);
             }
             WatchStep::Output { from, deadline } => {
                 let stretch =
                     shared.table.walk(SweepPhase::Output, from, &None, deadline, team.share(), now);
-                schedule.watch.record(*now, &stretch, false);
+                schedule.watch.record(*now, &stretch, went);
             }
         }
         if schedule.watch.take_finished_pass() {
             tracker.accept();
         }
-        !has_failed
+        went == Went::Well
     }
 
     fn sweep(&mut self, shared: &mut Shared) -> bool {
