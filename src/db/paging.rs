@@ -157,6 +157,20 @@ impl Source {
         found.map_err(|error| self.unsearchable(axis, error))
     }
 
+    /// How many rows a span has; nothing if `most` or more.
+    pub async fn count(&self, span: &Span, most: usize) -> Result<Option<usize>> {
+        let conditions = self.within(span);
+        let statement = format!(
+            "select count(*) from (select 1 from {} where {} order by {} limit {most}) s",
+            self.table.layout.source.quoted(),
+            conditions.sql(),
+            self.table.ordered(span.axis),
+        );
+        let count: Result<Option<i64>> = self.db.client.value(&statement, &conditions.params).await;
+        let count = count.map_err(|error| self.unsearchable(span.axis, error))?;
+        Ok(count.and_then(|count| usize::try_from(count).ok()).filter(|&count| count < most))
+    }
+
     /// The span of about `rows` rows that follows `after`. The last one is open-ended.
     pub async fn next_span(&self, axis: Axis, after: Option<String>, rows: usize) -> Result<Span> {
         let span = Span::above(axis, after);

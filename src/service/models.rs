@@ -37,6 +37,9 @@ pub async fn load(db: &Db, job: &Job, version: i32, http_port: Option<u16>) -> R
     };
     let kind = job.kind.name();
     let digest = stored.map(|stored| stored.digest.clone()).unwrap_or_default();
+    // One at a time, or jobs that start together would each unpack a copy.
+    static LOADING: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+    let _turn = LOADING.lock().await;
     let is_wanted = |known: &&InMemory| known.kind == kind && known.digest == digest;
     let shared = in_memory().iter().find(is_wanted).and_then(|known| known.model.upgrade());
     if let Some(model) = shared {

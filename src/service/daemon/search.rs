@@ -93,6 +93,15 @@ async fn poll_above_floor(tail: &mut Tail, pipeline: &Pipeline) -> Result<()> {
     let Some(mut step) = tail.begin(Instant::now()) else { return Ok(()) };
     loop {
         match step {
+            TailStep::Count { above, most } => {
+                match source.count(&Span::above(axis, above), most).await {
+                    Ok(count) => {
+                        let Some(next) = tail.record_count(count) else { return Ok(()) };
+                        step = next;
+                    }
+                    Err(error) => return note_failed_search(tail, error),
+                }
+            }
             TailStep::CheckFloor { floor } => match source.near_end(axis, floor, 0).await {
                 Ok(last) => step = tail.record_rows_above(last.is_some()),
                 Err(error) => return note_failed_search(tail, error),
@@ -105,6 +114,7 @@ async fn poll_above_floor(tail: &mut Tail, pipeline: &Pipeline) -> Result<()> {
             TailStep::Check { above } => {
                 pipeline.publish().await?;
                 pipeline.settle(Selection::Span(Span::above(axis, above))).await?;
+                tail.record_check();
                 return pipeline.publish().await;
             }
             TailStep::Walk { from, deadline } => {

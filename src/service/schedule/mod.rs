@@ -144,25 +144,29 @@ impl Schedule {
     pub fn record_look(&mut self, now: Instant, look: Option<Look>) {
         if look.as_ref().is_some_and(|look| look.has_lost_answers) {
             self.sweep.stay_alert(now);
+            self.tails.iter_mut().for_each(Tail::wake);
         }
         self.watch.record_look(now, look);
     }
 
-    /// Hurries the sweep if a tail has stepped over rows.
+    /// Hurries the sweep if a tail has stepped over rows, and lets both relax if the watch allows.
     pub fn sweep_is_due(&mut self, now: Instant) -> bool {
+        let may_relax = self.watch.sees_all() && !self.pace.has_filter;
+        self.sweep.may_relax = may_relax;
         for tail in &mut self.tails {
+            tail.may_rest = may_relax;
             if tail.take_skipped() {
                 self.sweep.hurry(now);
             }
         }
-        self.sweep.may_relax = self.watch.sees_all() && !self.pace.has_filter;
         now >= self.sweep.due()
     }
 
     pub fn next_turn(&self, now: Instant) -> Instant {
-        if self.has_queued || self.tails.iter().any(Tail::is_behind) {
+        // A watch that is resting has no turn of its own, which would cost more than its look.
+        if self.has_queued || self.tails.iter().any(Tail::is_behind) || self.watch_is_due(now) {
             return now;
         }
-        self.next_beat.min(self.next_poll).min(self.watch.due()).min(self.sweep.due())
+        self.next_beat.min(self.next_poll).min(self.sweep.due())
     }
 }

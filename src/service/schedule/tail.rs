@@ -3,6 +3,8 @@
 //! A poll notes where the end is, and then looks at every row above the *floor*. A row can commit
 //! after others that follow it in the column, so the floor is an end that was noted at least
 //! `overlap` ago. `look_back.rs` is for the rows that take longer than that.
+//!
+//! A tail that is at rest only counts its rows, as long as the watch would catch what that misses.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -26,11 +28,13 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 const RETRY_SEARCH_AFTER: Duration = Duration::from_secs(10);
 
 pub enum TailStep {
+    /// Count the rows above this, unless there are `most` or more, and call `record_count`.
+    Count { above: Cursor, most: usize },
     /// See whether any row is above this, and call `record_rows_above`.
     CheckFloor { floor: Cursor },
     /// Find the value that has `ALWAYS_CHECKED` rows above it, and call `record_end`.
     FindEnd { above: Cursor },
-    /// Settle the rows above this, which are too few to need paging. That ends the poll.
+    /// Settle the rows above this, which are too few to need paging, and call `record_check`.
     Check { above: Cursor },
     /// Settle pages, starting none after the deadline, and call `record_walk`.
     Walk { from: Cursor, deadline: Instant },
@@ -47,6 +51,15 @@ struct Unfinished {
     began: Instant,
 }
 
+/// What is known of a tail whose last poll needed no walk.
+#[derive(Default)]
+struct Rest {
+    /// How many rows it had before they were last checked.
+    checked: Option<usize>,
+    /// The same for the check that is under way.
+    counted: Option<usize>,
+}
+
 pub struct Tail {
     pub axis: Axis,
     /// Without an index, each poll reads the whole table.
@@ -57,6 +70,8 @@ pub struct Tail {
     ends: VecDeque<End>,
     unfinished: Option<Unfinished>,
     look_backs: LookBacks,
+    rest: Option<Rest>,
+    pub(super) may_rest: bool,
     /// When `begin` was last called.
     turn_began: Instant,
     paused_until: Instant,
@@ -75,6 +90,8 @@ impl Tail {
             floor,
             unfinished: None,
             look_backs: LookBacks::default(),
+            rest: None,
+            may_rest: false,
             turn_began: now,
             paused_until: now,
             next_full_search: now,
@@ -105,9 +122,31 @@ impl Tail {
             Some(self.walk())
         } else if self.floor.is_some() && now >= self.next_full_search {
             Some(TailStep::CheckFloor { floor: self.floor.clone() })
+        } else if self.may_rest && self.rest.is_some() {
+            Some(TailStep::Count { above: self.floor.clone(), most: 2 * ALWAYS_CHECKED })
         } else {
             Some(TailStep::FindEnd { above: self.start_of_search() })
         }
+    }
+
+    /// Returns the next step; nothing if no row has come.
+    pub fn record_count(&mut self, count: Option<usize>) -> Option<TailStep> {
+        let rest = self.rest.get_or_insert_default();
+        if count.is_some() && count == rest.checked {
+            return None;
+        }
+        *rest = Rest { checked: None, counted: count };
+        Some(TailStep::FindEnd { above: self.start_of_search() })
+    }
+
+    pub fn record_check(&mut self) {
+        let rest = self.rest.get_or_insert_default();
+        rest.checked = rest.counted.take();
+    }
+
+    /// The next poll compares its rows, however many they are.
+    pub(super) fn wake(&mut self) {
+        self.rest = None;
     }
 
     /// Returns the next step. Some databases visit every row to find the end of a whole table.
@@ -152,6 +191,7 @@ impl Tail {
     }
 
     fn walk(&mut self) -> TailStep {
+        self.wake();
         // It cannot step over its last page, and meanwhile rows commit in the pages before.
         self.unfinished.take_if(|unfinished| unfinished.scan.is_stuck_at_end());
         let Unfinished { scan, .. } = self.unfinished.get_or_insert_with(|| Unfinished {
@@ -203,6 +243,7 @@ impl Tail {
     pub(super) fn rewind(&mut self, now: Instant) {
         self.floor = self.ends.front().and_then(|oldest| oldest.cursor.clone());
         self.unfinished = None;
+        self.wake();
         self.paused_until = now;
     }
 }

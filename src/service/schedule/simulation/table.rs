@@ -99,8 +99,8 @@ impl Table {
         found.map(|place| place.to_string())
     }
 
-    pub fn has_rows_above(&self, floor: &Cursor, now: Instant) -> bool {
-        self.showing(floor, now).next().is_some()
+    pub fn count(&self, floor: &Cursor, now: Instant) -> usize {
+        self.showing(floor, now).count()
     }
 
     /// Returns how many rows it dealt with; nothing if it failed.

@@ -164,13 +164,25 @@ impl Worker {
         let Some(mut step) = tail.begin(*now) else { return true };
         loop {
             match step {
+                TailStep::Count { above, most } => {
+                    let count =
+                        Some(shared.table.count(&above, *now)).filter(|&count| count < most);
+                    let Some(next) = tail.record_count(count) else { return true };
+                    step = next;
+                }
                 TailStep::CheckFloor { floor } => {
-                    step = tail.record_rows_above(shared.table.has_rows_above(&floor, *now))
+                    step = tail.record_rows_above(shared.table.count(&floor, *now) > 0)
                 }
                 TailStep::FindEnd { above } => {
                     step = tail.record_end(shared.table.near_end(&above, now))
                 }
-                TailStep::Check { above } => return shared.table.check(&above, team.share(), now),
+                TailStep::Check { above } => {
+                    let is_well = shared.table.check(&above, team.share(), now);
+                    if is_well {
+                        tail.record_check();
+                    }
+                    return is_well;
+                }
                 TailStep::Walk { from, deadline } => {
                     let stretch = shared.table.walk(
                         SweepPhase::Source,
