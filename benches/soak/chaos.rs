@@ -23,8 +23,8 @@ pub struct Troubles {
 /// Most kills come in flurries. A lull lets heartbeats lapse, and statements run out of time.
 fn pause(random: &mut Rng) -> Duration {
     Duration::from_millis(match random.u8(..100) {
-        ..70 => random.u64(..600),
-        70..97 => random.u64(600..3000),
+        ..78 => random.u64(..500),
+        78..98 => random.u64(500..2500),
         _ => random.u64(8000..14_000),
     })
 }
@@ -32,11 +32,16 @@ fn pause(random: &mut Rng) -> Duration {
 pub fn run(stage: &mut Stage, workers: &mut Workers, kills: u64, random: &mut Rng) -> Troubles {
     let mut troubles = Troubles::default();
     while troubles.kills < kills {
-        sleep(pause(random));
         workers.revive(stage);
-        // The oldest is the likeliest to be in the middle of its work.
         let oldest = (0..COUNT).min_by_key(|&place| workers.0[place].since).unwrap();
-        let victim = if random.u8(..3) == 0 { random.usize(..COUNT) } else { oldest };
+        // Most must die at their work and not while they start, however slow the machine is.
+        let victim = if random.u8(..4) == 0 {
+            random.usize(..COUNT)
+        } else {
+            workers.0[oldest].give_time_to_start();
+            oldest
+        };
+        sleep(pause(random));
         workers.0[victim].restart(stage);
         troubles.kills += 1;
 

@@ -1,11 +1,12 @@
 //! Three daemons, each behind a proxy of its own.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::stage::Stage;
 use crate::support::{Daemon, Proxy};
 
 pub const COUNT: usize = 3;
+const LONGEST_START: Duration = Duration::from_secs(20);
 
 pub struct Worker {
     /// Nothing while it is down.
@@ -29,6 +30,14 @@ impl Worker {
     pub fn kill(&mut self) {
         if let Some(daemon) = self.daemon.take() {
             assert!(!daemon.log().contains("panicked"), "a worker panicked");
+        }
+    }
+
+    /// One whose connection is stalled may never get ready.
+    pub fn give_time_to_start(&self) {
+        let is_ready = || self.daemon.as_ref().is_some_and(|daemon| daemon.log().contains("ready"));
+        while !is_ready() && self.since.elapsed() < LONGEST_START {
+            std::thread::sleep(Duration::from_millis(20));
         }
     }
 

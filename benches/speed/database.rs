@@ -1,4 +1,6 @@
+use std::collections::HashMap;
 use std::io::Write;
+use std::path::PathBuf;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -139,34 +141,36 @@ pub fn latency(tweets: &[Tweet]) {
     }
 }
 
-/// Processor seconds so far of the daemon and its server processes.
-fn processor_seconds(db: &Database, daemon: &Daemon) -> f64 {
+/// Processor seconds so far of each thread of the daemon and its server processes.
+fn processor_seconds(db: &Database, daemon: &Daemon) -> HashMap<PathBuf, f64> {
     let mut processes =
         db.rows("select pid from pg_stat_activity where application_name = 'predictd'");
     processes.push(daemon.pid().to_string());
     let threads = processes.iter().flat_map(|pid| {
         std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten()
     });
-    let nanoseconds = |thread: std::fs::DirEntry| {
-        std::fs::read_to_string(thread.path().join("schedstat"))
-            .ok()?
-            .split(' ')
-            .next()?
-            .parse::<f64>()
-            .ok()
+    let with_seconds = |thread: std::fs::DirEntry| {
+        let statistics = std::fs::read_to_string(thread.path().join("schedstat")).ok()?;
+        let nanoseconds: f64 = statistics.split(' ').next()?.parse().ok()?;
+        Some((thread.path(), nanoseconds / 1e9))
     };
-    threads.filter_map(nanoseconds).sum::<f64>() / 1e9
+    threads.filter_map(with_seconds).collect()
 }
 
 pub fn watch_idle(db: &Database, rows: usize) {
-    const WINDOW: Duration = Duration::from_secs(60);
+    const WINDOW: Duration = Duration::from_secs(90);
     db.rows("vacuum analyze predicted_tweets");
     let daemon = Daemon::start(&mut db.command(&["run", "--listen", "127.0.0.1:0"])).ready();
     sleep(Duration::from_secs(3));
     let (polls, poll_time) = (daemon.metric("polls_total"), daemon.metric("poll_seconds_total"));
     let before = processor_seconds(db, &daemon);
-    sleep(WINDOW);
-    let load = (processor_seconds(db, &daemon) - before) / WINDOW.as_secs_f64();
+    // Connections come and go, so each counts as it was last seen.
+    let mut after = before.clone();
+    for _ in 0..WINDOW.as_secs() {
+        sleep(Duration::from_secs(1));
+        after.extend(processor_seconds(db, &daemon));
+    }
+    let load = (after.values().sum::<f64>() - before.values().sum::<f64>()) / WINDOW.as_secs_f64();
     let poll =
         (daemon.metric("poll_seconds_total") - poll_time) / (daemon.metric("polls_total") - polls);
     println!(
