@@ -3,7 +3,7 @@
 //! A *pass* begins with a look at what has happened since the last. It then settles the rows that
 //! were written and, if some may have been deleted, goes over the output for their predictions.
 //! The rest that follows keeps the load low, but is never so long that a change waits more than
-//! `REST_PER_MILLION_ROWS`.
+//! `REST_PER_MILLION_ROWS`. Going over the output rests longer, and meanwhile passes go without it.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -77,6 +77,9 @@ pub struct Watch {
     /// The source's size in millions of rows, and at least that of a small table.
     millions: f64,
     last_doubt: Instant,
+    /// Rows may have been deleted since a pass last went over the output.
+    has_removals: bool,
+    output_due: Instant,
     /// Of finished passes, the oldest first.
     marks: VecDeque<Mark>,
     sees_all: bool,
@@ -93,6 +96,8 @@ impl Watch {
             step_began: now,
             millions: SMALL_TABLE_MILLIONS,
             last_doubt: now,
+            has_removals: false,
+            output_due: now,
             marks: mark.into_iter().map(|mark| Mark { mark, since: now }).collect(),
             sees_all: false,
             has_finished_pass: false,
@@ -159,7 +164,8 @@ impl Watch {
             return;
         };
         self.millions = (look.rows as f64 / 1e6).max(SMALL_TABLE_MILLIONS);
-        let follows_removals = look.has_removals && self.pace.on_delete == OnDelete::Delete;
+        self.has_removals |= look.has_removals && self.pace.on_delete == OnDelete::Delete;
+        let follows_removals = self.has_removals && now >= self.output_due;
         self.pass = Some(Pass {
             has_rows: look.has_writes,
             output: follows_removals.then(|| Scan::new(None)),
@@ -186,7 +192,11 @@ impl Watch {
         } else if let Some(scan) = &mut pass.output {
             pass.spent_on_output += spent;
             scan.record(stretch);
-            pass.output.take_if(|_| stretch.reached_end() || went != Went::Well);
+            if stretch.reached_end() || went != Went::Well {
+                pass.output = None;
+                self.has_removals = went != Went::Well;
+                self.output_due = now + pass.spent_on_output * OUTPUT_REST_FACTOR;
+            }
         }
         let goes_gently = pass.spent > LONG_PASS && stretch.settled == 0;
         self.due = if goes_gently { now + spent.min(SLICE) * LONG_PASS_FACTOR } else { now };
@@ -197,7 +207,7 @@ impl Watch {
         let Some(pass) = self.pass.take_if(|pass| !pass.has_rows && pass.output.is_none()) else {
             return;
         };
-        self.due = now + self.rest_after(pass.spent).max(pass.spent_on_output * OUTPUT_REST_FACTOR);
+        self.due = now + self.rest_after(pass.spent);
         self.sees_all &= pass.went == Went::Well;
         match pass.went {
             Went::Well => {}
