@@ -3,9 +3,11 @@
 use std::sync::LazyLock;
 
 use jiff::Timestamp;
-use jiff::civil::DateTime;
+use jiff::civil::{DateTime, Time};
 use jiff::tz::Offset;
 use regex::Regex;
+
+use super::zones::Zone;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum DateOrder {
@@ -26,6 +28,30 @@ pub enum Reading {
     },
 }
 
+impl Reading {
+    /// Nothing if it needs the order to be known, or is written in the other.
+    pub fn in_order(&self, order: Option<DateOrder>) -> Option<Timestamp> {
+        match (self, order) {
+            (Reading::Certain(moment), _) | (Reading::Shows(_, moment), None) => Some(*moment),
+            (Reading::Shows(own, moment), Some(order)) => (*own == order).then_some(*moment),
+            (Reading::Either { day_first, .. }, Some(DateOrder::Dmy)) => Some(*day_first),
+            (Reading::Either { month_first, .. }, Some(DateOrder::Mdy)) => Some(*month_first),
+            (Reading::Either { .. }, None) => None,
+        }
+    }
+}
+
+/// How much a date says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Detail {
+    Day,
+    Clock,
+    Zone,
+}
+
+/// A longer text is no date, which saves searching it.
+const MAX_BYTES: usize = 120;
+
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -42,108 +68,168 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-/// Only abbreviations that mean one thing.
-const ZONES: [(&str, i32); 13] = [
-    ("z", 0),
-    ("utc", 0),
-    ("gmt", 0),
-    ("cet", 1),
-    ("cest", 2),
-    ("jst", 9),
-    ("est", -5),
-    ("edt", -4),
-    ("cdt", -5),
-    ("mst", -7),
-    ("mdt", -6),
-    ("pst", -8),
-    ("pdt", -7),
-];
 
-/// Hours, minutes, seconds, fraction, half of the day, and the offset's sign, hours and minutes.
-static TIME: LazyLock<Option<Regex>> = LazyLock::new(|| {
-    let clock =
-        r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]{1,9}))?)?\s*(?:([ap])\.?m\b\.?)?";
-    Regex::new(&format!(
-        r"(?:\b|t){clock}\s*(?:(?:utc|gmt)?([+-])([0-9]{{1,2}}):?([0-9]{{2}})?\b)?"
-    ))
+static CLOCK: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(
+        r"(?x) (?:\b|t) (?<hour>[0-9]{1,2}) : (?<minute>[0-9]{1,2})
+        (?: : (?<second>[0-9]{1,2}) (?:[.,](?<fraction>[0-9]{1,9}))? )?
+        \s* (?: (?<half>[ap]) \.?m\b\.? )?
+        \s* (?: (?:utc|gmt)? (?<sign>[+-]) (?<hours>[0-9]{1,2}) :? (?<minutes>[0-9]{2})? \b )?",
+    )
     .ok()
+});
+
+/// `11.35` or `11.35.07` after a day, and before nothing but words or an offset.
+static DOTTED_CLOCK: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(r"^([^:]*[0-9]{2}[ t,]+)([0-9]{1,2}(?:\.[0-9]{2}){1,2})( *(?:[a-z+-].*)?)$").ok()
 });
 
 /// `order` is what the user said, if anything.
 pub fn read(text: &str, order: Option<DateOrder>) -> Option<Reading> {
-    if let Ok(timestamp) = text.parse() {
-        return Some(Reading::Certain(timestamp));
-    }
-    if let Ok(number) = text.parse::<f64>() {
-        return from_number(number, text).map(Reading::Certain);
-    }
-    // JavaScript adds the zone's name in brackets.
-    let text = text.split('(').next()?.to_lowercase();
-    let time = TIME.as_ref()?.captures(&text);
-    let part = |index| time.as_ref().and_then(|time| time.get(index)).map(|part| part.as_str());
-    let number = |index| part(index).and_then(|digits| digits.parse::<i8>().ok()).unwrap_or(0);
-    let hour = part(5).map_or(number(1), |half| number(1) % 12 + if half == "p" { 12 } else { 0 });
-    let nanoseconds =
-        part(4).and_then(|fraction| format!("{fraction:0<9}").parse().ok()).unwrap_or(0);
-    let mut offset = (i32::from(number(7)) * 60 + i32::from(number(8)))
-        * if part(6) == Some("-") { -60 } else { 60 };
+    read_in_zone(text, order, None)
+}
 
-    let date = part(0).map_or(text.clone(), |time| text.replacen(time, " ", 1));
-    let (mut numbers, mut month) = (Vec::new(), None);
-    for token in date.split(|c: char| !c.is_alphanumeric()).filter(|token| !token.is_empty()) {
-        let names = |name: &&str| token.len() >= 3 && name.starts_with(token);
-        let digits = ["st", "nd", "rd", "th"]
-            .iter()
-            .find_map(|suffix| token.strip_suffix(suffix))
-            .unwrap_or(token);
-        if let Ok(number) = digits.parse::<i16>() {
-            numbers.push(number);
-        } else if let Some(index) = MONTHS.iter().position(names) {
-            month = Some(index as i16 + 1);
-        } else if let Some((_, hours)) = ZONES.iter().find(|zone| zone.0 == token) {
-            offset = if part(6).is_some() { offset } else { hours * 3600 };
-        } else if token != "at" && !WEEKDAYS.iter().any(names) {
-            return None;
-        }
+/// `zone` is for a date that names none, or one that is not known here.
+pub fn read_in_zone(text: &str, order: Option<DateOrder>, zone: Option<&Zone>) -> Option<Reading> {
+    match text.parse::<f64>() {
+        Ok(number) => from_number(number, text).map(Reading::Certain),
+        Err(_) => read_written(text, order, zone).map(|(reading, _)| reading),
     }
-    let on = |year: i16, month: i16, day: i16| {
-        let year = match year {
-            0..70 => year + 2000,
-            70..100 => year + 1900,
-            1000.. => year,
-            _ => return None,
-        };
-        let moment = DateTime::new(
-            year,
-            month.try_into().ok()?,
-            day.try_into().ok()?,
-            hour,
-            number(2),
-            number(3),
-            nanoseconds,
-        );
-        Offset::from_seconds(offset).ok()?.to_timestamp(moment.ok()?).ok()
-    };
-    match (month, &numbers[..]) {
-        (Some(month), &[year @ 100..10_000, day] | &[day, year])
-        | (None, &[year @ 100..10_000, month, day]) => on(year, month, day).map(Reading::Certain),
-        // With dashes and two digits, the year may be first or last.
-        (None, &[_, _, 0..100]) if date.contains('-') => None,
-        // With dots, the day comes first everywhere.
-        (None, &[day, month, year]) if date.contains('.') && order != Some(DateOrder::Mdy) => {
-            on(year, month, day).map(Reading::Certain)
+}
+
+/// The same for all but a bare number.
+pub fn read_written(
+    text: &str,
+    order: Option<DateOrder>,
+    zone: Option<&Zone>,
+) -> Option<(Reading, Detail)> {
+    if let Ok(timestamp) = text.parse() {
+        return Some((Reading::Certain(timestamp), Detail::Zone));
+    }
+    if text.len() > MAX_BYTES {
+        return None;
+    }
+    // A zone's name follows the last digit.
+    let (before, name) = text.split_at(text.rfind(|c: char| c.is_ascii_digit())? + 1);
+    if let Some(named) = name.strip_prefix(' ').and_then(|name| Zone::from_name(name.trim())) {
+        let (reading, _) = read_parts(before, order, &named)?;
+        return Some((reading, Detail::Zone));
+    }
+    read_parts(text, order, zone.unwrap_or(&Zone::UTC)).or_else(|| {
+        let is_afternoon = name.trim_start().to_lowercase().replace('.', "").starts_with("pm ");
+        read_parts(before, order, zone.filter(|_| !is_afternoon)?)
+    })
+}
+
+fn read_parts(text: &str, order: Option<DateOrder>, zone: &Zone) -> Option<(Reading, Detail)> {
+    // JavaScript adds the zone's name in brackets.
+    let mut text = text.split('(').next()?.to_lowercase();
+    if let Some(dotted) = DOTTED_CLOCK.as_ref()?.captures(&text) {
+        text = format!("{}{}{}", &dotted[1], dotted[2].replace('.', ":"), &dotted[3]);
+    }
+    let (time, offset, day, detail) = match CLOCK.as_ref()?.captures(&text) {
+        Some(clock) => {
+            let day = text.replacen(&clock[0], " ", 1);
+            (time_of_day(&clock)?, offset_minutes(&clock), day, Detail::Clock)
         }
-        (None, &[first, second, year]) => {
-            match (on(year, second, first), on(year, first, second)) {
-                (Some(same), Some(_)) if first == second => Some(Reading::Certain(same)),
-                (Some(day_first), Some(month_first)) => {
-                    Some(Reading::Either { day_first, month_first })
-                }
-                (Some(day_first), None) => Some(Reading::Shows(DateOrder::Dmy, day_first)),
-                (None, month_first) => Some(Reading::Shows(DateOrder::Mdy, month_first?)),
+        None => (Time::midnight(), None, text, Detail::Day),
+    };
+    let day = Day::parse(&day)?;
+    let own_zone = match offset {
+        Some(minutes) => Some(Zone::from_minutes(minutes)?),
+        None => day.zone.clone(),
+    };
+    let reading = day.read(time, own_zone.as_ref().unwrap_or(zone), order)?;
+    Some((reading, if own_zone.is_some() { Detail::Zone } else { detail }))
+}
+
+fn number_in(clock: &regex::Captures, name: &str) -> i8 {
+    clock.name(name).and_then(|digits| digits.as_str().parse().ok()).unwrap_or(0)
+}
+
+fn time_of_day(clock: &regex::Captures) -> Option<Time> {
+    let hour = match clock.name("half").map(|half| half.as_str()) {
+        Some("p") => number_in(clock, "hour") % 12 + 12,
+        Some(_) => number_in(clock, "hour") % 12,
+        None => number_in(clock, "hour"),
+    };
+    let fraction = clock.name("fraction").map_or("", |digits| digits.as_str());
+    let nanoseconds = format!("{fraction:0<9}").parse().ok()?;
+    Time::new(hour, number_in(clock, "minute"), number_in(clock, "second"), nanoseconds).ok()
+}
+
+fn offset_minutes(clock: &regex::Captures) -> Option<i32> {
+    let sign = if clock.name("sign")?.as_str() == "-" { -1 } else { 1 };
+    let [hours, minutes] = ["hours", "minutes"].map(|name| i32::from(number_in(clock, name)));
+    Some(sign * (hours * 60 + minutes))
+}
+
+/// What is left of a date without its time of day.
+struct Day<'a> {
+    text: &'a str,
+    numbers: Vec<i16>,
+    named_month: Option<i16>,
+    zone: Option<Zone>,
+}
+
+impl Day<'_> {
+    fn parse(text: &str) -> Option<Day<'_>> {
+        let mut day = Day { text, numbers: Vec::new(), named_month: None, zone: None };
+        for token in text.split(|c: char| !c.is_alphanumeric()).filter(|token| !token.is_empty()) {
+            let is_named = |name: &&str| token.len() >= 3 && name.starts_with(token);
+            let digits = ["st", "nd", "rd", "th"]
+                .iter()
+                .find_map(|suffix| token.strip_suffix(suffix))
+                .unwrap_or(token);
+            if let Ok(number) = digits.parse() {
+                day.numbers.push(number);
+            } else if let Some(index) = MONTHS.iter().position(is_named) {
+                day.named_month = Some(index as i16 + 1);
+            } else if let Some(zone) = Zone::from_abbreviation(token) {
+                day.zone = Some(zone);
+            } else if token != "at" && !WEEKDAYS.iter().any(is_named) {
+                return None;
             }
         }
-        _ => None,
+        Some(day)
+    }
+
+    fn read(&self, time: Time, zone: &Zone, order: Option<DateOrder>) -> Option<Reading> {
+        let on = |year: i16, month: i16, day: i16| {
+            let year = match year {
+                0..70 => year + 2000,
+                70..100 => year + 1900,
+                1000.. => year,
+                _ => return None,
+            };
+            let date = jiff::civil::Date::new(year, month.try_into().ok()?, day.try_into().ok()?);
+            zone.moment_at(date.ok()?.to_datetime(time))
+        };
+        match (self.named_month, &self.numbers[..]) {
+            (Some(month), &[year @ 100..10_000, day] | &[day, year])
+            | (None, &[year @ 100..10_000, month, day]) => {
+                on(year, month, day).map(Reading::Certain)
+            }
+            // With dashes and two digits, the year may be first or last.
+            (None, &[_, _, 0..100]) if self.text.contains('-') => None,
+            // With dots, the day comes first everywhere.
+            (None, &[day, month, year])
+                if self.text.contains('.') && order != Some(DateOrder::Mdy) =>
+            {
+                on(year, month, day).map(Reading::Certain)
+            }
+            (None, &[first, second, year]) => {
+                match (on(year, second, first), on(year, first, second)) {
+                    (Some(same), Some(_)) if first == second => Some(Reading::Certain(same)),
+                    (Some(day_first), Some(month_first)) => {
+                        Some(Reading::Either { day_first, month_first })
+                    }
+                    (Some(day_first), None) => Some(Reading::Shows(DateOrder::Dmy, day_first)),
+                    (None, month_first) => Some(Reading::Shows(DateOrder::Mdy, month_first?)),
+                }
+            }
+            _ => None,
+        }
     }
 }
 
@@ -169,7 +255,7 @@ fn from_number(number: f64, text: &str) -> Option<Timestamp> {
 
 #[cfg(test)]
 mod tests {
-    use super::{DateOrder, Reading, Timestamp};
+    use super::{DateOrder, Reading, Timestamp, Zone};
 
     fn read(text: &str) -> Option<Reading> {
         super::read(text, None)
@@ -198,12 +284,41 @@ mod tests {
             "Sun Mar 14 2021 16:09:00 GMT+0100 (Central European Standard Time)",
             "1615734540000",
             "44269.63125",
+            "2021-03-14 15.09",
+            "14.03.2021 15.09.00",
+            "14 Mar 2021 3.09 PM",
+            "2021-3-14 15:9:0",
+            "2021-03-14 16:09:00 W. Europe Standard Time",
+            "2021-03-14 08:09:00 Pacific Daylight Time",
+            "2021-03-14 20:39:00 India Standard Time",
+            "2021-03-14 16:09 Europe/Berlin",
         ] {
             assert_eq!(read(text), Some(Reading::Certain(moment)), "{text}");
         }
         assert_eq!(read("14/03/2021 15:09"), Some(Reading::Shows(DateOrder::Dmy, moment)));
         assert_eq!(read("3/14/21 3:09:00 PM"), Some(Reading::Shows(DateOrder::Mdy, moment)));
         assert!(matches!(read("03/04/2021"), Some(Reading::Either { .. })));
+    }
+
+    #[test]
+    fn a_zone_from_elsewhere_is_only_for_a_date_without_a_known_one() {
+        let moment = Some(Reading::Certain("2021-10-31T00:30:00Z".parse().unwrap()));
+        for (text, zone) in [
+            ("2021-10-31 06:00", "+0530"),
+            ("2021-10-31 06:00 IST", "530"),
+            ("2021-10-30 19:30", "UTC-5"),
+            ("2021-10-31 02:30 Mitteleuropäische Sommerzeit", "+02:00"),
+            ("2021-10-31 02:30 W. Europe Daylight Time", "+0100"),
+            ("2021-10-31 00:30 UTC", "Asia/Tokyo"),
+            ("1635640200", "+0200"),
+        ] {
+            assert_eq!(
+                super::read_in_zone(text, None, Zone::parse(zone).as_ref()),
+                moment,
+                "{text}"
+            );
+        }
+        assert_eq!(["London", "-18000", "3600"].map(Zone::parse), [None, None, None]);
     }
 
     #[test]
@@ -218,6 +333,7 @@ mod tests {
             "2021-03-14 15:09 IST",
             "1.61573E+12",
             "7",
+            "24-02-2015 11.5",
             "NaN",
         ] {
             assert_eq!(read(text), None, "{text}");

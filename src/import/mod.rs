@@ -9,6 +9,7 @@ mod options;
 mod posts;
 mod sink;
 mod table;
+mod zones;
 
 use anyhow::{Result, bail};
 
