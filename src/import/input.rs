@@ -5,8 +5,10 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::charset::Charset;
 
 const BUFFER_BYTES: usize = 1 << 18;
 const HEAD_BYTES: usize = 64 << 10;
@@ -141,15 +143,8 @@ impl Input {
         } else {
             text.replace('\r', "")
         };
-        let multibyte_lines = head.split(|&byte| byte == b'\n').filter(|line| !line.is_ascii());
-        let (valid, invalid): (Vec<_>, Vec<_>) =
-            multibyte_lines.partition(|line| str::from_utf8(line).is_ok());
         Ok(Input {
-            charset: Charset {
-                is_utf8: encoding.is_some() || valid.len() > invalid.len().saturating_sub(1),
-                guessed: false,
-                garbled: false,
-            },
+            charset: Charset::new(&head, encoding),
             reader: BufReader::with_capacity(BUFFER_BYTES, stream),
             head: text,
             line_end: if only_returns { b'\r' } else { b'\n' },
@@ -195,71 +190,5 @@ impl Input {
     pub fn skip_line(&mut self) -> io::Result<()> {
         self.line += 1;
         self.reader.skip_until(self.line_end).map(drop)
-    }
-}
-
-/// Why bytes are not text.
-pub enum Undecodable {
-    /// One record of a file that is otherwise fine.
-    Record(&'static str),
-    /// The file is in a code page that cannot be guessed.
-    File,
-}
-
-/// Decides between UTF-8 and Windows-1252 for a file that does not say.
-pub struct Charset {
-    is_utf8: bool,
-    /// Some of it was read as Windows-1252.
-    guessed: bool,
-    /// Some of it could not be read at all.
-    garbled: bool,
-}
-
-impl Charset {
-    /// For a reader that must answer every line.
-    pub fn decode_anyhow<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, str> {
-        self.decode(bytes).unwrap_or_else(|_| {
-            self.garbled = true;
-            String::from_utf8_lossy(bytes)
-        })
-    }
-
-    pub fn warn_if_guessed(&self) {
-        if self.garbled {
-            tracing::warn!(
-                "some lines are not UTF-8, and their odd bytes were skipped; give --encoding"
-            );
-        }
-        if self.guessed {
-            tracing::warn!(
-                "the input is not UTF-8 and was read as Windows-1252; if that is wrong, give --encoding"
-            );
-        }
-    }
-
-    pub fn as_utf8<'a>(&mut self, bytes: &'a [u8]) -> Option<&'a str> {
-        let text = simdutf8::basic::from_utf8(bytes).ok()?;
-        self.is_utf8 = self.is_utf8 || (!self.guessed && !text.is_ascii());
-        Some(text)
-    }
-
-    pub fn decode<'a>(&mut self, bytes: &'a [u8]) -> Result<Cow<'a, str>, Undecodable> {
-        match self.as_utf8(bytes) {
-            Some(text) => Ok(text.into()),
-            None if self.is_utf8 => Err(Undecodable::Record(
-                "it is not valid UTF-8 like the rest; mend it, or give --encoding",
-            )),
-            // Western languages have no five accented letters in a row; other alphabets do.
-            None if bytes
-                .windows(5)
-                .any(|run| run.iter().all(|&byte| byte >= 0xc0) && run[0] != run[1]) =>
-            {
-                Err(Undecodable::File)
-            }
-            None => {
-                self.guessed = true;
-                Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0)
-            }
-        }
     }
 }

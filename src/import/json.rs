@@ -128,9 +128,7 @@ fn finish(object: Object, input: &mut Input, sink: &mut Sink) -> Result<()> {
     if object.is_too_large {
         return Ok(());
     }
-    let Some(text) = sink.decode(&mut input.charset, object.line, &object.bytes)? else {
-        return Ok(());
-    };
+    let text = input.charset.decode(&object.bytes);
     match serde_json::from_str::<Value>(&text)
         .or_else(|_| serde_json::from_str(&without_half_emoji(&text)))
     {

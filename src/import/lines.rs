@@ -25,10 +25,12 @@ impl Lines {
     pub fn next_batch(&mut self) -> io::Result<Vec<Cow<'_, str>>> {
         self.input.consume(std::mem::take(&mut self.borrowed_bytes));
         if !self.copy_line()? {
-            self.input.charset.warn_if_guessed();
+            for warning in self.input.charset.warnings() {
+                tracing::warn!("{warning}");
+            }
             return Ok(Vec::new());
         }
-        let mut lines = vec![self.input.charset.decode_anyhow(&self.copied)];
+        let mut lines = vec![self.input.charset.decode(&self.copied)];
         let ReadyLines { bytes, line_end, charset } = self.input.ready_lines();
         self.borrowed_bytes = bytes.len();
         // Checking them all at once is several times faster.
@@ -37,7 +39,7 @@ impl Lines {
         for end in memchr::memchr_iter(line_end, bytes) {
             lines.push(match all {
                 Some(all) => all[start..end].into(),
-                None => charset.decode_anyhow(&bytes[start..end]),
+                None => charset.decode(&bytes[start..end]),
             });
             start = end + 1;
         }

@@ -1,5 +1,6 @@
 //! Reads exports of tweets, recognising the format by content.
 
+mod charset;
 mod dates;
 mod fields;
 pub mod input;
@@ -33,6 +34,7 @@ pub fn read(
     {
         bail!("it is not text; give a JSON, CSV, TSV or text file, or name its --encoding");
     }
+    input.charset.check()?;
     let mut sink = Sink::new(options, take);
     let shape = match options.format {
         Some(Format::Json) => None,
@@ -49,6 +51,6 @@ pub fn read(
         Some(shape) => table::read(&mut input, &shape, &mut sink)?,
         None => json::read(&mut input, &mut sink)?,
     }
-    input.charset.warn_if_guessed();
+    input.charset.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     sink.refuse_waiting()
 }

@@ -8,7 +8,6 @@ use sha2::{Digest, Sha256};
 
 use super::dates::{self, DateOrder, Reading};
 use super::fields::{self, Fields};
-use super::input::{Charset, Undecodable};
 use super::options::Options;
 use crate::db::{NewRow, Value};
 
@@ -60,24 +59,6 @@ impl<'a> Sink<'a> {
             repeats: HashMap::new(),
             round_ids: HashMap::new(),
             has_warned_of_label: false,
-        }
-    }
-
-    /// Nothing if the bytes were reported as a bad record.
-    pub fn decode(
-        &mut self,
-        charset: &mut Charset,
-        line: u64,
-        bytes: &[u8],
-    ) -> Result<Option<String>> {
-        match charset.decode(bytes) {
-            Ok(text) => Ok(Some(text.into_owned())),
-            Err(Undecodable::Record(problem)) => {
-                self.put(line, Found::Bad(problem.into())).map(|()| None)
-            }
-            Err(Undecodable::File) => bail!(
-                "line {line} is neither UTF-8 nor Windows-1252; name the encoding, as in --encoding windows-1251"
-            ),
         }
     }
 

@@ -211,12 +211,10 @@ pub fn read(input: &mut Input, shape: &Shape, sink: &mut Sink) -> Result<()> {
         if matches!(shape, Shape::Header(header) if line <= header.line) {
             continue;
         }
-        let Some(text) = sink
-            .decode(&mut lines.input.charset, line, &bytes)?
-            .filter(|text| !text.trim().is_empty())
-        else {
+        let text = lines.input.charset.decode(&bytes).into_owned();
+        if text.trim().is_empty() {
             continue;
-        };
+        }
         let found = match (shape, text.split_once('\t')) {
             (Shape::Header(header), _) => match header.gather(text, &mut lines, sink)? {
                 Ok(values) => header.pick(values, &mut row_names),
@@ -295,12 +293,7 @@ impl Header {
     ) -> Result<bool> {
         while taken.len() < MAX_RECORD_LINES && record.len() <= MAX_RECORD_BYTES {
             let Some((line, bytes)) = lines.next(sink)? else { break };
-            // An undecodable line spoils its record as a NUL does, and is reported as that record.
-            let text = lines
-                .input
-                .charset
-                .decode(&bytes)
-                .map_or_else(|_| String::from_utf8_lossy(&bytes).into_owned() + "\0", String::from);
+            let text = lines.input.charset.decode(&bytes).into_owned();
             record.extend(["\n", &text]);
             taken.push((line, bytes));
             if text.contains('"') {

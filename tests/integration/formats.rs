@@ -113,10 +113,10 @@ fn bad_records_are_named_and_the_rest_is_loaded(db: &Database) {
             "line 6: \"soon\"",
             "line 7: it has 4 fields",
             "line 8: it is over",
-            "line 10: it is not valid UTF-8",
+            "not UTF-8 became \u{fffd} in 1 line",
         ],
     );
-    assert_eq!(db.value("select id from tweets order by id::int"), "1,3,8,10");
+    assert_eq!(db.value("select id from tweets order by id::int"), "1,3,8,9,10");
 
     let post = |id: u32, text: &str| format!("{{\"id\":{id},\"text\":\"{text}\"}}");
     let lines = [
