@@ -1,18 +1,19 @@
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use tokio_util::sync::CancellationToken;
 
-use super::flags::{FileFlags, Global};
+use super::file_flags::FileFlags;
+use super::flags::Global;
 use super::output::{self, say};
 use super::{import, learn};
 use crate::Kind;
 use crate::config::{Invalid, Overrides, Settings};
 use crate::db::{NewRow, Source, Tables};
-use crate::import::{Item, input};
+use crate::import::{Item, Origin};
 use crate::kinds::text::columns::Predicted;
 use crate::kinds::text::reports;
 use crate::service::daemon::{self, Overview, Signals};
@@ -82,9 +83,9 @@ impl Args {
         let source = Source::prepare(&db, &job.layout).await?;
         let mut loader = Loader { hold_back: ARRIVING, ..Loader::new(&source) };
         let samples = if self.files.is_empty() { samples().await? } else { Vec::new() };
-        loader.accept(Path::new("samples"), samples.clone()).await?;
+        loader.accept(samples.clone()).await?;
         for file in &self.files {
-            loader.load(file, input::open(file)?, &self.reading.options(Kind::Language)).await?;
+            loader.load(file, &self.reading.options(Kind::Language)).await?;
         }
         let arriving = std::mem::take(&mut loader.held_back);
         say(format!(
@@ -127,12 +128,7 @@ impl Args {
                 } else {
                     tweet.created_at
                 };
-                loader
-                    .insert(
-                        Path::new("the last tweets"),
-                        &[(*line, NewRow { created_at, ..tweet.clone() })],
-                    )
-                    .await?;
+                loader.insert(&[(*line, NewRow { created_at, ..tweet.clone() })]).await?;
                 tokio::time::sleep(ARRIVAL_GAP).await;
             }
             // Old tweets with ids in no order would wait for the daemon's watch.
@@ -155,10 +151,10 @@ impl Args {
 
 /// The samples in a fixed shuffle, dated over the last minute.
 async fn samples() -> Result<Vec<(u64, NewRow)>> {
-    let (mut batches, mut tweets) =
-        (load::batches(Box::new(SAMPLES), Default::default()), Vec::new());
-    while let Some(batch) = batches.recv().await {
-        tweets.extend(batch?.into_iter().filter_map(|(line, item)| {
+    let mut reading = load::read_posts(Origin::Stream(Box::new(SAMPLES)), Default::default());
+    let mut tweets = Vec::new();
+    while let Some(batch) = reading.next().await? {
+        tweets.extend(batch.into_iter().filter_map(|(line, item)| {
             if let Item::Row(tweet) = item { Some((line, tweet)) } else { None }
         }));
     }
@@ -228,7 +224,7 @@ async fn replay(loader: &mut Loader<'_>, samples: &[(u64, NewRow)]) -> Result<()
             created_at: Some(jiff::Timestamp::now()),
             ..tweet.clone()
         };
-        loader.insert(Path::new("samples"), &[(*line, tweet)]).await?;
+        loader.insert(&[(*line, tweet)]).await?;
         tokio::time::sleep(ARRIVAL_GAP.mul_f64(0.2 + 2.0 * fastrand::f64())).await;
     }
     std::future::pending().await

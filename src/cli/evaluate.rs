@@ -3,12 +3,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
-use super::flags::{AnswerFlags, FileFlags, Global, TableFlags};
+use super::file_flags::FileFlags;
+use super::flags::{AnswerFlags, Global, TableFlags};
 use super::model_source::ModelSource;
 use super::output;
 use crate::config::{Invalid, Settings};
 use crate::db::Tables;
-use crate::import::{self, Item};
+use crate::import::{self, Origin};
 use crate::kinds::Report;
 use crate::kinds::text::columns::text_of;
 use crate::kinds::text::{TextKind, reports};
@@ -81,28 +82,26 @@ impl Args {
         let classifier =
             Classifier::with_policy(&model, &settings.only_job()?.kind_as::<TextKind>()?.policy);
         let mut classifier = classifier.map_err(|error| Invalid(format!("languages: {error}")))?;
-        let (mut tally, mut report, mut labelled, mut unlabelled) =
-            (Tally::default(), load::Report::default(), 0u64, 0u64);
+        let mut tally = Tally::default();
+        let mut report = load::Report::default();
+        let mut labelled = 0u64;
+        let mut unlabelled = 0u64;
         let options = import::Options { text_only: true, ..self.files.options(model.kind()) };
-        let mut take = |line, item| {
-            match item {
-                Item::Row(tweet) => {
-                    match tweet.label.and_then(|label| normalise_label(model.kind(), &label)) {
-                        Some(label) => {
-                            let answer = classifier.classify(text_of(&tweet.inputs).unwrap_or(""));
-                            tally.add(&label, answer.label, Some(answer.confidence.into()), 1);
-                            labelled += 1;
-                        }
-                        None => unlabelled += 1,
-                    }
+        report.begin(file);
+        let outcome = import::posts::read(Origin::open(file)?, &options, &mut |line, item| {
+            let Some(tweet) = report.note(line, item) else { return Ok(()) };
+            match tweet.label.and_then(|label| normalise_label(model.kind(), &label)) {
+                Some(label) => {
+                    let answer = classifier.classify(text_of(&tweet.inputs).unwrap_or(""));
+                    tally.add(&label, answer.label, Some(answer.confidence.into()), 1);
+                    labelled += 1;
                 }
-                Item::Bad(problem) => report.note_bad(file, line, &problem),
-                Item::Notice => {}
+                None => unlabelled += 1,
             }
             Ok(())
-        };
-        import::read(import::input::open(file)?, &options, &mut take)
-            .with_context(|| format!("cannot read {}", import::input::name(file)))?;
+        });
+        report.tell_bad_records();
+        outcome.with_context(|| format!("cannot read {}", import::input::name(file)))?;
         ensure!(
             labelled > 0,
             "{file:?} has no labelled texts; write a label, a tab and the text on each line, or give --label-field"

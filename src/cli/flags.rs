@@ -9,7 +9,6 @@ use serde::Serialize;
 use super::logging;
 use crate::config::{Invalid, LogFormat, OnDelete, Overrides, Settings};
 use crate::db::{Period, split_host_and_port};
-use crate::import::{self, DateOrder, Format};
 use crate::model::Prior;
 
 #[derive(Args, Clone, Serialize)]
@@ -122,7 +121,7 @@ impl Global {
 pub struct TableFlags {
     /// The table or view to read [default: tweets]
     #[arg(long, value_name = "TABLE", env = "PREDICTD_SOURCE")]
-    source: Option<String>,
+    pub source: Option<String>,
     /// The table of predictions [default: predicted_tweets]
     #[arg(long, value_name = "TABLE", env = "PREDICTD_OUTPUT")]
     output: Option<String>,
@@ -180,44 +179,4 @@ pub struct WriteFlags {
 pub fn encoding(label: &str) -> Result<&'static encoding_rs::Encoding, &'static str> {
     encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
         .ok_or("use a name such as utf-16le, windows-1251 or shift_jis")
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Files")]
-pub struct FileFlags {
-    /// [default: recognised by content]
-    #[arg(long)]
-    format: Option<Format>,
-    /// As in windows-1251 [default: UTF-8, UTF-16 or Windows-1252, recognised by content]
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
-    encoding: Option<&'static encoding_rs::Encoding>,
-    /// For dates like 03/04/2024
-    #[arg(long, value_name = "ORDER")]
-    date_order: Option<DateOrder>,
-    /// The file's column of ids; empty to derive them
-    #[arg(long, value_name = "NAME")]
-    id_field: Option<String>,
-    /// The file's column of dates; empty for none
-    #[arg(long, value_name = "NAME")]
-    date_field: Option<String>,
-    /// The file's column of texts
-    #[arg(long, value_name = "NAME")]
-    text_field: Option<String>,
-    /// The file's column of labels; empty for none
-    #[arg(long, value_name = "NAME")]
-    label_field: Option<String>,
-}
-
-impl FileFlags {
-    pub fn options(&self, kind: crate::Kind) -> import::Options {
-        import::Options {
-            format: self.format,
-            encoding: self.encoding,
-            date_order: self.date_order,
-            names: [&self.id_field, &self.date_field, &self.text_field, &self.label_field]
-                .map(Clone::clone),
-            own_labels: kind != crate::Kind::Language,
-            ..import::Options::default()
-        }
-    }
 }

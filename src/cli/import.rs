@@ -1,71 +1,206 @@
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
+use serde::Serialize;
 
-use super::flags::{FileFlags, Global, TableFlags};
+use super::file_flags::FileFlags;
+use super::flags::{Global, TableFlags};
 use super::output;
+use super::preview::Preview;
+use crate::config::{Invalid, Settings};
 use crate::db::Source;
-use crate::import::input;
+use crate::import::{DecimalMark, Labels, Options, Wanted, input};
 use crate::kinds::text::TextKind;
-use crate::service::load::{Loader, Report};
+use crate::service::load::{Loader, Report, Surveyed, TableLoader};
 use crate::wording::count;
 
-/// Load exports of tweets into the source table, creating it if it is missing
+/// Load exports of posts, or any table, into the source table, creating it if it is missing
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  predictd import stream.jsonl.gz data/tweets.js\n  predictd import --text-field Body --date-order dmy export.csv"
+    after_help = "Examples:\n  predictd import stream.jsonl.gz twitter-archive.zip\n  predictd import --dry-run --text-field Body export.xlsx\n  predictd import --kind classify --source flights flights.csv"
 )]
 pub struct Args {
-    /// JSON, CSV, TSV or text, gzipped or not; - is standard input
+    /// JSON, CSV, TSV, text, xlsx or Parquet, also gzipped or in a zip; - is standard input
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
+    /// What the table is for; classify, regress and recommend keep every column [default: the job's]
+    #[arg(long)]
+    kind: Option<Kind>,
+    /// Show what is understood and the first rows, without a database
+    #[arg(long)]
+    dry_run: bool,
     /// Write the report as JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     reading: FileFlags,
+    /// For a table's numbers like 1,234 [default: recognised by content]
+    #[arg(long, value_name = "MARK", help_heading = "Files")]
+    decimal_mark: Option<DecimalMark>,
     #[command(flatten)]
     tables: TableFlags,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+enum Kind {
+    Language,
+    Text,
+    Classify,
+    Regress,
+    Recommend,
+}
+
+#[derive(Serialize)]
+struct JobFlags<'a> {
+    kind: Option<Kind>,
+    #[serde(flatten)]
+    tables: &'a TableFlags,
+}
+
+/// How many files could not be read to their end.
+#[derive(Default)]
+struct Unread(u64);
+
+impl Unread {
+    /// The other files may yet be fine, unless it is the database that failed.
+    fn note<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
+        match outcome {
+            Err(error) if !error.is::<crate::db::Error>() => {
+                tracing::error!("{error:#}");
+                self.0 += 1;
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+}
+
 impl Args {
     pub async fn run(self, global: &Global) -> Result<()> {
-        let settings = global.start(&self.tables)?;
-        let job = settings.only_job()?;
-        let kind = job.kind_as::<TextKind>()?.kind;
+        let wanted = match self.kind {
+            Some(Kind::Classify | Kind::Regress) => Wanted::Table,
+            Some(Kind::Recommend) => Wanted::Interactions,
+            _ => Wanted::Posts,
+        };
+        let kind = self.kind.filter(|_| wanted == Wanted::Posts);
+        let settings = global.start(&JobFlags { kind, tables: &self.tables })?;
         check_exist(&self.files)?;
-        let source = Source::prepare(&settings.connect().await?, &job.layout).await?;
-        let (mut loader, options) = (Loader::new(&source), self.reading.options(kind));
-        let (records, mut unread) = (loader.records_read.clone(), 0);
-        for file in &self.files {
-            let load = loader.load(file, input::open(file)?, &options);
-            match output::with_progress("records read", || records.load(Ordering::Relaxed), load)
-                .await
-            {
-                Err(error) if !error.is::<crate::db::Error>() => {
-                    tracing::error!("{error:#}");
-                    unread += 1;
-                }
-                outcome => outcome?,
-            }
-        }
-        output::report(self.json, &loader.report, || describe(&loader.report))?;
-        let bad = loader.report.bad;
-        if loader.report.imported + loader.report.already_there + bad + unread == 0 {
-            tracing::warn!("the input holds no tweets");
+        let mut unread = Unread::default();
+        let bad = match wanted {
+            Wanted::Posts => self.import_posts(&settings, &mut unread).await?,
+            _ => self.import_tables(wanted, &settings, &mut unread).await?,
+        };
+        if self.dry_run {
+            ensure!(unread.0 + bad == 0, "an import would not load all of it; see why above");
         }
         ensure!(
-            unread == 0,
+            unread.0 == 0,
             "not every file was read to its end; importing again adds only what is missing"
         );
         ensure!(
             bad == 0,
-            "left out {}; mend the input and import again, which adds only what is missing",
+            "left out {}; mend the input in place and import again, which adds only what is missing",
             count(bad, "bad record")
         );
         Ok(())
     }
+
+    /// Returns how many records were bad.
+    async fn import_posts(&self, settings: &Settings, unread: &mut Unread) -> Result<u64> {
+        if self.decimal_mark.is_some() {
+            bail!(Invalid(
+                "--decimal-mark is for plain tables; leave it out, or give --kind".into()
+            ));
+        }
+        let job = settings.only_job()?;
+        let mut options = self.reading.options(job.kind_as::<TextKind>()?.kind);
+        let is_for_others = |column: &String| !column.to_lowercase().contains("lang");
+        if options.labels == Labels::Languages
+            && job.layout.label.as_ref().is_some_and(is_for_others)
+        {
+            options.labels = Labels::Unchecked;
+        }
+        if self.dry_run {
+            let mut preview = Preview::new(self.json);
+            for file in &self.files {
+                unread.note(preview.posts(file, &options).await)?;
+            }
+            return preview.finish();
+        }
+        let source = Source::prepare(&settings.connect().await?, &job.layout).await?;
+        let mut loader = Loader::new(&source);
+        let records = loader.records_read.clone();
+        for file in &self.files {
+            unread.note(with_progress(&records, loader.load(file, &options)).await)?;
+        }
+        self.tell(&loader.report, unread)
+    }
+
+    /// Returns how many records were bad.
+    async fn import_tables(
+        &self,
+        wanted: Wanted,
+        settings: &Settings,
+        unread: &mut Unread,
+    ) -> Result<u64> {
+        let options = self.table_options(wanted)?;
+        let layout = &settings.jobs[0].layout;
+        let db = if self.dry_run { None } else { Some(settings.connect().await?) };
+        let mut files = Vec::new();
+        for file in &self.files {
+            files.extend(unread.note(Surveyed::new(file, &options, &layout.id).await)?);
+        }
+        Surveyed::share_types(&mut files);
+        let Some(db) = &db else {
+            let mut preview = Preview::new(self.json);
+            for file in &files {
+                unread.note(preview.table(file).await)?;
+            }
+            return preview.finish();
+        };
+        let records = Arc::<AtomicU64>::default();
+        let mut loader = TableLoader {
+            db,
+            table: &layout.source,
+            id: &layout.id,
+            report: Report::default(),
+            records_read: records.clone(),
+        };
+        for file in &files {
+            unread.note(with_progress(&records, loader.load(file)).await)?;
+        }
+        self.tell(&loader.report, unread)
+    }
+
+    fn table_options(&self, wanted: Wanted) -> Result<Options, Invalid> {
+        let options = self.reading.options(crate::Kind::Text);
+        if self.tables.source.is_none() && !self.dry_run {
+            return Err(Invalid("a plain table needs a name; give --source".into()));
+        }
+        let fields = &options.fields;
+        if fields.date.is_some() || fields.text.is_some() || fields.label.is_some() {
+            return Err(Invalid(
+                "a plain table keeps every column; leave out --date-field, --text-field and --label-field".into(),
+            ));
+        }
+        Ok(Options { wanted, decimal_mark: self.decimal_mark, ..options })
+    }
+
+    /// Returns how many records were bad.
+    fn tell(&self, report: &Report, unread: &Unread) -> Result<u64> {
+        output::report(self.json, report, || describe(report))?;
+        if report.imported + report.already_there + report.bad + unread.0 == 0 {
+            tracing::warn!("the input holds no records");
+        }
+        Ok(report.bad)
+    }
+}
+
+async fn with_progress(records: &AtomicU64, load: impl Future<Output = Result<()>>) -> Result<()> {
+    output::with_progress("records read", || records.load(Ordering::Relaxed), load).await
 }
 
 /// Before anything is changed.

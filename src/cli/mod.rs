@@ -5,6 +5,7 @@ mod demo;
 mod detect;
 mod each_job;
 mod evaluate;
+mod file_flags;
 mod flags;
 mod generate;
 mod import;
@@ -16,6 +17,7 @@ mod model_source;
 mod models;
 mod output;
 mod predict;
+mod preview;
 mod run;
 mod status;
 

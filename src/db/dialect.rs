@@ -21,10 +21,12 @@ use super::rows::{Answer, Change, LockWait, Page, Queued, Suspects};
 use super::source_table::SourceTable;
 use super::tracker::Tracker;
 use super::version::{Version, VersionRow};
-use super::{Error, Layout, Result, Snapshot, TableName};
+use super::{Error, Layout, PlainRows, PlainType, Result, Snapshot, TableName};
 
 #[async_trait]
-pub trait Dialect: Catalog + Ddl + Hints + ModelStore + Rows + Syntax + Visibility + Sync {
+pub trait Dialect:
+    Catalog + Ddl + Hints + Loading + ModelStore + Rows + Syntax + Visibility + Sync
+{
     /// What the server's `version()` starts with.
     fn name(&self) -> &'static str;
 
@@ -237,6 +239,42 @@ pub trait Ddl {
 
     /// Makes that query a view.
     fn backlog_view(&self, name: &str, query: &str) -> Vec<String>;
+}
+
+/// Plain tables, which `import` creates and fills.
+#[async_trait]
+pub trait Loading {
+    /// What `create table` calls a type, or the nearest one that loses nothing.
+    fn plain_type(&self, plain_type: PlainType) -> &'static str;
+
+    /// A type of 64-bit whole numbers, with a default that gives positive ones that do not repeat.
+    fn added_id(&self) -> &'static str;
+
+    /// Gives a column a wider type, and keeps its values. Dates become text in ISO form.
+    async fn retype(
+        &self,
+        client: &Client,
+        table: &TableName,
+        column: &Column,
+        to: PlainType,
+    ) -> Result<()>;
+
+    /// Completes what `retype` left half done, where that takes several statements.
+    async fn finish_retyping(&self, _client: &Client, _table: &TableName) -> Result<()> {
+        Ok(())
+    }
+
+    /// A quicker way to insert the `chosen` rows, all or none, into a table with a list of columns.
+    /// Returns how many went in, or nothing if the usual statement must do it.
+    async fn copy_rows(
+        &self,
+        _client: &Client,
+        _target: &str,
+        _rows: &PlainRows,
+        _chosen: &[usize],
+    ) -> Result<Option<u64>> {
+        Ok(None)
+    }
 }
 
 /// Where the bytes of a model are kept. `http_port` is the user's setting of that name.

@@ -8,7 +8,7 @@ use super::names::quote;
 use super::source_table::SourceTable;
 use super::{Db, Error, Layout, Result, TableName, ValueType};
 
-fn create_table(
+pub fn create_table(
     db: &Db,
     comment: &str,
     name: &TableName,

@@ -121,6 +121,12 @@ pub fn read_written(
     })
 }
 
+pub fn ask_for_order(line: u64, date: &str) -> String {
+    format!(
+        "line {line}: {date:?} may have the day or the month first; say which with --date-order dmy or --date-order mdy"
+    )
+}
+
 fn read_parts(text: &str, order: Option<DateOrder>, zone: &Zone) -> Option<(Reading, Detail)> {
     // JavaScript adds the zone's name in brackets.
     let mut text = text.split('(').next()?.to_lowercase();

@@ -1,6 +1,7 @@
 //! Opens a file or standard input: gzip, character encodings and lines of bounded length.
 
 use std::borrow::Cow;
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
@@ -8,24 +9,25 @@ use anyhow::{Context, Result, bail};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use super::account::Account;
 use super::charset::Charset;
 
 const BUFFER_BYTES: usize = 1 << 18;
 const HEAD_BYTES: usize = 64 << 10;
 
-type Stream = Box<dyn Read + Send>;
+pub type Stream<'a> = Box<dyn Read + 'a>;
 
 /// `-` is standard input.
-pub fn open(path: &Path) -> Result<Stream> {
-    if path == Path::new("-") {
-        return Ok(Box::new(io::stdin()));
-    }
+pub fn open(path: &Path) -> Result<Box<dyn Read + Send>> {
+    Ok(if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(open_file(path)?) })
+}
+
+pub fn open_file(path: &Path) -> Result<File> {
     if path.is_dir() {
         bail!("{path:?} is a folder; name the files in it");
     }
-    let file = std::fs::File::open(path)
-        .map_err(|error| anyhow::anyhow!("cannot read {path:?}: {error}; check the path"))?;
-    Ok(Box::new(file))
+    File::open(path)
+        .map_err(|error| anyhow::anyhow!("cannot read {path:?}: {error}; check the path"))
 }
 
 /// For messages.
@@ -34,7 +36,10 @@ pub fn name(path: &Path) -> Cow<'_, str> {
 }
 
 /// The first bytes of a stream, and the stream as it was. Reads on only while `wants_more`.
-fn peek(mut stream: Stream, wants_more: impl Fn(&[u8]) -> bool) -> io::Result<(Vec<u8>, Stream)> {
+pub fn peek<'a>(
+    mut stream: Stream<'a>,
+    wants_more: impl Fn(&[u8]) -> bool,
+) -> io::Result<(Vec<u8>, Stream<'a>)> {
     let (mut head, mut chunk) = (Vec::new(), vec![0; HEAD_BYTES]);
     while head.len() < HEAD_BYTES && wants_more(&head) {
         match stream.read(&mut chunk) {
@@ -80,8 +85,9 @@ pub struct ReadyLines<'a> {
     pub charset: &'a mut Charset,
 }
 
-pub struct Input {
-    reader: BufReader<Stream>,
+pub struct Input<'a> {
+    reader: BufReader<Stream<'a>>,
+    is_gzipped: bool,
     /// The start of the text, for recognising its format.
     pub head: String,
     line_end: u8,
@@ -89,30 +95,26 @@ pub struct Input {
     pub charset: Charset,
 }
 
-impl Input {
+impl<'a> Input<'a> {
     /// With `is_live`, it never waits for more than the first line.
     pub fn new(
-        stream: Stream,
+        stream: Stream<'a>,
         encoding: Option<&'static Encoding>,
         is_live: bool,
-    ) -> Result<Input> {
+    ) -> Result<Input<'a>> {
         let wants_more = |head: &[u8]| !is_live || !head.contains(&b'\n');
         let (mut head, mut stream) = peek(stream, wants_more)?;
-        if head.starts_with(&[0x1f, 0x8b]) {
+        let is_gzipped = head.starts_with(&[0x1f, 0x8b]);
+        if is_gzipped {
             (head, stream) = peek(Box::new(flate2::read::MultiGzDecoder::new(stream)), wants_more)
                 .context("the gzip data is damaged")?;
         }
-        let packed: [&[u8]; 6] = [
-            b"PK\x03\x04",
-            b"\xd0\xcf\x11\xe0",
-            b"\xfd7zXZ",
-            b"\x28\xb5\x2f\xfd",
-            b"BZh91AY",
-            b"PAR1\x15",
-        ];
-        if packed.iter().any(|signature| head.starts_with(signature)) {
+        if [&b"PK\x03\x04"[..], b"\xd0\xcf\x11\xe0", b"PAR1\x15"]
+            .iter()
+            .any(|sign| head.starts_with(sign))
+        {
             bail!(
-                "it is an archive, a workbook or another packed format; unpack it, or save it as CSV"
+                "it is a zip, a workbook or Parquet in place of text; unpack it, or save it as CSV"
             );
         }
         if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
@@ -146,10 +148,25 @@ impl Input {
         Ok(Input {
             charset: Charset::new(&head, encoding),
             reader: BufReader::with_capacity(BUFFER_BYTES, stream),
+            is_gzipped,
             head: text,
             line_end: if only_returns { b'\r' } else { b'\n' },
             line: 1,
         })
+    }
+
+    /// Whether a head is all of its file.
+    pub fn is_whole_head(head: &str) -> bool {
+        head.len() < HEAD_BYTES / 2
+    }
+
+    /// Adds how it was packed and encoded, as far as it has been read.
+    pub fn describe(&self, account: &mut Account) {
+        if self.is_gzipped && !account.format.is_empty() {
+            account.format.insert_str(0, "gzipped ");
+        }
+        account.encoding = Some(self.charset.name());
+        account.warnings.extend(self.charset.warnings());
     }
 
     pub fn ready_lines(&mut self) -> ReadyLines<'_> {

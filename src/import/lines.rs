@@ -7,7 +7,7 @@ use std::io;
 use super::input::{Input, ReadyLines};
 
 pub struct Lines {
-    input: Input,
+    input: Input<'static>,
     /// Of a longer line, the rest may be dropped.
     wanted_bytes: usize,
     /// The first line of a batch, which may lie across two fills of the input's buffer.
@@ -17,7 +17,7 @@ pub struct Lines {
 }
 
 impl Lines {
-    pub fn new(input: Input, wanted_bytes: usize) -> Lines {
+    pub fn new(input: Input<'static>, wanted_bytes: usize) -> Lines {
         Lines { input, wanted_bytes, copied: Vec::new(), borrowed_bytes: 0 }
     }
 

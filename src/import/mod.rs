@@ -1,56 +1,30 @@
-//! Reads exports of tweets, recognising the format by content.
+//! Reads the files that people have, recognising everything about them by content.
+//!
+//! `packed` takes a file apart into zip entries and sheets. A part is JSON, which `json` cuts into
+//! values, or has rows and columns, which `grid` reads. From either, `posts` takes the id, date,
+//! text and label of each post, and `tables` takes every column. Both give an [`Account`] of what
+//! they understood, and neither guesses without saying so there.
 
+mod account;
 mod charset;
 mod dates;
-mod fields;
+mod grid;
 pub mod input;
+mod item;
 mod json;
+mod limits;
 pub mod lines;
+mod looks;
+mod names;
 mod options;
-mod posts;
-mod sink;
-mod table;
+mod packed;
+pub mod posts;
+pub mod tables;
 mod zones;
 
-use anyhow::{Result, bail};
-
+pub use account::{Account, Taken, listed};
 pub use dates::DateOrder;
-pub use options::{Format, Options};
-pub use sink::Item;
-
-use input::Input;
-use sink::Sink;
-use table::Shape;
-
-/// Hands each record to `take` with its line. Fails only on what spoils the whole file.
-pub fn read(
-    stream: Box<dyn std::io::Read + Send>,
-    options: &Options,
-    take: &mut dyn FnMut(u64, Item) -> Result<()>,
-) -> Result<()> {
-    let mut input = Input::new(stream, options.encoding, false)?;
-    if input.head.matches(|c: char| c.is_control() && !c.is_whitespace()).count()
-        > 16 + input.head.len() / 20
-    {
-        bail!("it is not text; give a JSON, CSV, TSV or text file, or name its --encoding");
-    }
-    input.charset.check()?;
-    let mut sink = Sink::new(options, take);
-    let shape = match options.format {
-        Some(Format::Json) => None,
-        None if json::is_json(&input.head) => None,
-        Some(Format::Labelled) => Some(Shape::Labelled),
-        Some(Format::Text) => Some(Shape::Plain),
-        None | Some(Format::Csv) => Some(match table::find_header(&input.head, options)? {
-            Some(header) => Shape::Header(header),
-            None if options.format.is_none() => table::recognise(&input.head, options)?,
-            None => bail!("no header line names a text column; give its name with --text-field"),
-        }),
-    };
-    match shape {
-        Some(shape) => table::read(&mut input, &shape, &mut sink)?,
-        None => json::read(&mut input, &mut sink)?,
-    }
-    input.charset.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-    sink.refuse_waiting()
-}
+pub use item::{Item, Take};
+pub use limits::TOO_LARGE;
+pub use options::{ByRole, DecimalMark, Format, Labels, Options, Wanted};
+pub use packed::Origin;

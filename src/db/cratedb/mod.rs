@@ -6,6 +6,7 @@ mod catalog;
 mod ddl;
 #[cfg(test)]
 mod grammar;
+mod loading;
 mod models;
 mod rows;
 mod syntax;

@@ -6,6 +6,7 @@ mod comparison;
 mod ddl;
 mod heap_scan;
 mod hints;
+mod loading;
 mod models;
 mod orphans;
 mod queue;

@@ -1,0 +1,402 @@
+//! Finds the posts in a JSON value of any shape.
+//!
+//! A post is the outermost object that has a text, unless that text is a wrapper's status message.
+//! It takes a missing id, date or label from the objects that hold nothing but it. Parts that only
+//! describe or quote a post are not searched. Where some posts have an id or a date, a text
+//! elsewhere that has neither is a caption or a heading, and is left out.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::fields::{Fields, Found};
+use super::keys::{Keyed, Keys};
+use super::networks;
+use crate::import::account::shown;
+use crate::import::json::{Json, LIST_KEYS};
+use crate::import::names::{self, has_word};
+use crate::import::options::{ByRole, Labels, Options, Role};
+use crate::import::zones::Zone;
+
+/// Under these keys, and those that start with `quoted` or `retweeted`, are no posts of the file.
+const DETAILS: &str = "includes meta _meta metadata search_metadata schema errors error entities \
+    extended_entities hashtags symbols media attachments card embed facets poll reply reason \
+    referenced_tweets matching_rules tombstone @context";
+const NO_TEXT: &str = "it has no text in a field that predictd knows; name one with --text-field";
+const SPELLED_STEPS: usize = 3;
+const MAX_PLACES: usize = 100;
+
+pub struct Post {
+    pub fields: Fields,
+    /// With each key's whole path.
+    pub sources: ByRole<Option<Keyed>>,
+    /// The last key on the way to it; empty at the top.
+    place: String,
+    /// No array lies between it and the value that is being searched.
+    is_alone: bool,
+}
+
+pub enum Hit {
+    Post(Box<Post>),
+    /// From Jetstream, whose fields are always the same.
+    Event(Found),
+    Other(Found),
+}
+
+pub struct Finder<'o> {
+    options: &'o Options,
+    pub keys: Keys<'o>,
+    /// Where posts with an id or a date were found.
+    places: HashSet<String>,
+    /// Where texts were passed over.
+    pub left_out: BTreeSet<String>,
+}
+
+impl Post {
+    fn is_complete(&self) -> bool {
+        self.sources.id.is_some() || self.sources.date.is_some()
+    }
+}
+
+fn posts(hits: &[Hit]) -> impl Iterator<Item = &Post> {
+    hits.iter().filter_map(|hit| if let Hit::Post(post) = hit { Some(&**post) } else { None })
+}
+
+/// A key that is an id or a number stands for all its like.
+fn general(key: &str) -> &str {
+    if key.starts_with(|c: char| c.is_ascii_digit()) { "*" } else { key }
+}
+
+/// For messages. Of a long path, its end.
+fn spell_path(path: &[&str], key: &str) -> String {
+    let above = path[path.len().saturating_sub(SPELLED_STEPS)..].iter().map(|step| general(step));
+    let steps: Vec<&str> = above.chain([key]).collect();
+    format!("{}{}", if path.len() > SPELLED_STEPS { "…" } else { "" }, steps.join("."))
+}
+
+impl<'o> Finder<'o> {
+    pub fn new(options: &'o Options) -> Finder<'o> {
+        Finder {
+            options,
+            keys: Keys::new(options),
+            places: HashSet::new(),
+            left_out: BTreeSet::new(),
+        }
+    }
+
+    /// `path` leads to the value, if it is a part of a wrapper that is streamed.
+    pub fn find(&mut self, value: &Json, path: &[String], is_in_array: bool) -> Vec<Hit> {
+        let mut path: Vec<&str> = path.iter().map(String::as_str).collect();
+        if path.iter().any(|key| self.is_detail(key)) {
+            return Vec::new();
+        }
+        let mut hits = self.search(value, &mut path, value);
+        for post in posts(&hits).filter(|post| post.is_complete()) {
+            if self.places.len() < MAX_PLACES {
+                self.places.insert(post.place.clone());
+            }
+        }
+        hits.retain(|hit| !matches!(hit, Hit::Post(post) if self.is_caption(post)));
+        for hit in &mut hits {
+            if let Some(problem) = self.unmatched_flag(hit) {
+                *hit = Hit::Other(Found::Bad(problem));
+            }
+        }
+        let is_listed = is_in_array && path.last().is_some_and(|key| self.has_records(key));
+        if hits.is_empty() && (path.is_empty() || is_listed) {
+            hits.push(Hit::Other(without_post(value, path.is_empty())));
+        }
+        hits
+    }
+
+    /// Whether an object that was too large to be read whole was a post itself.
+    pub fn is_post(&self, shell: &Json) -> bool {
+        let has = |role| self.keys.find(role, shell, &[]);
+        has(Role::Id).is_some() && has(Role::Text).is_some_and(|text| is_plain_name(&text.key))
+    }
+
+    fn has_records(&self, key: &str) -> bool {
+        has_word(LIST_KEYS, key) || self.places.contains(key)
+    }
+
+    fn is_detail(&self, key: &str) -> bool {
+        let is_asked_for = self
+            .options
+            .fields
+            .text
+            .as_ref()
+            .is_some_and(|given| given.split('.').any(|step| step == key));
+        !is_asked_for
+            && (has_word(DETAILS, key) || key.starts_with("quoted") || key.starts_with("retweeted"))
+    }
+
+    fn is_caption(&mut self, post: &Post) -> bool {
+        let is_caption = !post.is_complete()
+            && !post.place.is_empty()
+            && !self.places.is_empty()
+            && !self.places.contains(&post.place);
+        if is_caption {
+            self.leave_out(&post.place);
+        }
+        is_caption
+    }
+
+    fn leave_out(&mut self, place: &str) {
+        if self.left_out.len() < MAX_PLACES {
+            self.left_out.insert(place.into());
+        }
+    }
+
+    fn unmatched_flag(&self, hit: &Hit) -> Option<String> {
+        let Hit::Post(post) = hit else { return None };
+        Role::ALL.into_iter().find_map(|role| {
+            let given = self.options.fields[role].as_ref().filter(|given| !given.is_empty())?;
+            let complaint =
+                || format!("there is no field {}; check --{}-field", shown(given), role.name());
+            post.sources[role].is_none().then(complaint)
+        })
+    }
+
+    fn search<'j>(&mut self, value: &'j Json, path: &mut Vec<&'j str>, page: &Json) -> Vec<Hit> {
+        match value {
+            Json::Object(_) => self.search_object(value, path, page),
+            Json::Array(items) => self.search_list(items, path, page),
+            Json::String(text) if self.is_list_of_texts(path) => {
+                let Some((key, above)) = path.split_last() else { return Vec::new() };
+                let source =
+                    Keyed { key: spell_path(above, key), rank: names::Rank::Composed, value: None };
+                vec![Hit::Post(Box::new(Post {
+                    fields: Fields { text: text.clone(), ..Fields::default() },
+                    sources: ByRole { text: Some(source), ..ByRole::default() },
+                    place: general(key).into(),
+                    is_alone: false,
+                }))]
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn is_list_of_texts(&self, path: &[&str]) -> bool {
+        match &self.options.fields.text {
+            Some(given) => path.ends_with(&given.split('.').collect::<Vec<_>>()),
+            None => {
+                let meaning = path.last().and_then(|key| self.keys.meaning(key));
+                meaning.is_some_and(|meaning| meaning.role == Role::Text)
+            }
+        }
+    }
+
+    fn search_list<'j>(
+        &mut self,
+        items: &'j [Json],
+        path: &mut Vec<&'j str>,
+        page: &Json,
+    ) -> Vec<Hit> {
+        let by_item: Vec<Vec<Hit>> =
+            items.iter().map(|item| self.search(item, path, page)).collect();
+        let has_posts = by_item.iter().any(|hits| posts(hits).any(|post| post.is_alone));
+        let mut all = Vec::new();
+        for (item, mut hits) in items.iter().zip(by_item) {
+            if hits.is_empty() && has_posts {
+                hits.push(Hit::Other(without_post(item, false)));
+            }
+            for hit in &mut hits {
+                if let Hit::Post(post) = hit {
+                    post.is_alone = false;
+                }
+            }
+            all.append(&mut hits);
+        }
+        all
+    }
+
+    fn search_member<'j>(
+        &mut self,
+        (key, inner): &'j (String, Json),
+        path: &mut Vec<&'j str>,
+        page: &Json,
+    ) -> Vec<Hit> {
+        if !inner.is_nested() || self.is_detail(key) {
+            return Vec::new();
+        }
+        path.push(key);
+        let hits = self.search(inner, path, page);
+        path.pop();
+        hits
+    }
+
+    fn search_object<'j>(
+        &mut self,
+        object: &'j Json,
+        path: &mut Vec<&'j str>,
+        page: &Json,
+    ) -> Vec<Hit> {
+        if let Some(found) = networks::jetstream(object) {
+            return vec![Hit::Event(found)];
+        }
+        if let Some(text) = self.keys.find(Role::Text, object, path) {
+            let post = self.post(object, text, path, page);
+            return self
+                .wrapped_posts(object, &post, path, page)
+                .unwrap_or_else(|| vec![Hit::Post(Box::new(post))]);
+        }
+        // An object with an id of its own is one post, if it has its text in a part of itself.
+        let has_id = self.keys.find(Role::Id, object, path).is_some();
+        let mut hits = Vec::new();
+        for member in object.members() {
+            let inner = self.search_member(member, path, page);
+            let is_body = matches!(&inner[..], [Hit::Post(post)] if post.is_alone && post.place == member.0 && post.is_complete());
+            if has_id && is_body {
+                hits = inner;
+                break;
+            }
+            hits.extend(inner);
+        }
+        if let [Hit::Post(post)] = &mut hits[..]
+            && post.is_alone
+        {
+            self.complete(post, object, path);
+        }
+        hits
+    }
+
+    /// The posts in an object that has a text of its own, if that is only a remark on them.
+    fn wrapped_posts<'j>(
+        &mut self,
+        object: &'j Json,
+        own: &Post,
+        path: &mut Vec<&'j str>,
+        page: &Json,
+    ) -> Option<Vec<Hit>> {
+        let has_id = own.sources.id.is_some();
+        let is_remark = own.sources.text.as_ref().is_some_and(|text| !is_plain_name(&text.key));
+        let mut wrapped = Vec::new();
+        for member @ (key, inner) in object.members() {
+            let is_list = has_word(LIST_KEYS, key);
+            let is_array = matches!(inner, Json::Array(_));
+            if is_list && is_remark && !has_id && is_array && inner.items().is_empty() {
+                wrapped.push(Hit::Other(Found::EmptyPage));
+            }
+            if !(is_list || is_array || (is_remark && !own.is_complete()))
+                || self.options.fields.text.is_some()
+            {
+                continue;
+            }
+            let hits = self.search_member(member, path, page);
+            let are_complete = posts(&hits).any(Post::is_complete);
+            let has_posts = posts(&hits).next().is_some();
+            let is_wrapper = match (is_list, is_remark) {
+                (true, true) => has_posts && (is_array || !has_id),
+                (true, false) => are_complete && !has_id,
+                (false, true) => are_complete && !has_id && !has_word("comments replies", key),
+                (false, false) => false,
+            };
+            if is_wrapper {
+                wrapped.extend(hits);
+            } else if are_complete || (has_posts && has_word("comments replies", key)) {
+                self.leave_out(key);
+            }
+        }
+        Some(wrapped).filter(|wrapped| !wrapped.is_empty())
+    }
+
+    fn post(&mut self, object: &Json, text: Keyed, path: &[&str], page: &Json) -> Post {
+        let fields = Fields { text: text.value.clone().unwrap_or_default(), ..Fields::default() };
+        let source = Keyed { key: spell_path(path, &text.key), rank: text.rank, value: None };
+        let mut post = Post {
+            fields,
+            sources: ByRole { text: Some(source), ..ByRole::default() },
+            place: path.last().map_or(String::new(), |key| general(key).into()),
+            is_alone: true,
+        };
+        self.complete(&mut post, object, path);
+        if let Some(status) = networks::status(object) {
+            if text.key == "content" || self.options.fields.text.is_none() {
+                post.fields.text = status.text(self.options.verbatim);
+            }
+            let wants_language =
+                self.options.fields.label.is_none() && self.options.labels != Labels::Own;
+            if let Some((key, code)) = status.language().filter(|_| wants_language) {
+                post.fields.label = Some(code);
+                post.sources.label =
+                    Some(Keyed { key: spell_path(path, key), rank: text.rank, value: None });
+            }
+        }
+        if post.fields.text.starts_with("RT @") {
+            post.fields.original = self.original(object, page);
+        }
+        post
+    }
+
+    /// Adds what `object` has and the post lacks.
+    fn complete(&self, post: &mut Post, object: &Json, path: &[&str]) {
+        for role in [Role::Id, Role::Date, Role::Label] {
+            let found = post.sources[role].is_none().then(|| self.keys.find(role, object, path));
+            let Some(found) = found.flatten() else { continue };
+            let value = found.value.clone();
+            match role {
+                Role::Id => {
+                    (post.fields.id, post.fields.id_is_guessed) = (value, !found.rank.is_usual())
+                }
+                Role::Date => {
+                    post.fields.date = value;
+                    add_time_and_zone(&mut post.fields, object);
+                }
+                _ => post.fields.label = value,
+            }
+            post.sources[role] = Some(Keyed { key: spell_path(path, &found.key), ..found });
+        }
+        if let Some(whole) =
+            networks::whole_text(object).filter(|_| self.options.fields.text.is_none())
+        {
+            post.fields.text = whole;
+        }
+    }
+
+    fn original(&mut self, retweet: &Json, page: &Json) -> Option<String> {
+        let is_original =
+            |(key, inner): &&(String, Json)| key.starts_with("retweeted") && inner.is_object();
+        let inside = retweet.members().iter().find(is_original).map(|(_, inner)| inner);
+        let original = inside.or_else(|| networks::referenced_original(retweet, page))?;
+        let hits = self.search(original, &mut Vec::new(), &Json::Null);
+        let found = posts(&hits).next().map(|post| post.fields.text.clone());
+        // A flag may have named the short text, and the original has a whole one.
+        networks::whole_text(original).or(found)
+    }
+}
+
+/// Unlike `message` or `body`, it is not what a server calls a remark of its own.
+fn is_plain_name(key: &str) -> bool {
+    let name = key.rsplit('.').next().unwrap_or(key).to_lowercase();
+    name.contains("text") || name.contains("tweet")
+}
+
+fn add_time_and_zone(fields: &mut Fields, object: &Json) {
+    if fields.date.as_ref().is_none_or(|date| date.ends_with('Z') || date.contains("+00")) {
+        return;
+    }
+    let text_of = |is_named: fn(&str) -> bool| {
+        object.members().iter().find(|(key, _)| is_named(key)).and_then(|(_, value)| value.as_str())
+    };
+    fields.add_time(text_of(names::is_time).unwrap_or_default());
+    fields.zone = text_of(names::is_zone).and_then(Zone::parse);
+}
+
+/// What a value is that stands where a post could, and has none.
+fn without_post(value: &Json, is_at_top: bool) -> Found {
+    let has_list =
+        |(key, inner): &(String, Json)| !has_word(DETAILS, key) && !inner.items().is_empty();
+    let is_page = |(key, inner): &(String, Json)| {
+        has_word("meta _meta errors", key)
+            || (has_word(LIST_KEYS, key) && *inner == Json::Array(Vec::new()))
+    };
+    let members = value.members();
+    if is_at_top && members.iter().any(is_page) && !members.iter().any(has_list) {
+        Found::EmptyPage
+    } else if networks::is_notice(value)
+        || *value == Json::Null
+        || (!is_at_top && (value.has("type") || members.iter().any(|(_, inner)| inner.is_object())))
+    {
+        Found::Notice
+    } else {
+        Found::Bad(NO_TEXT.into())
+    }
+}

@@ -1,0 +1,210 @@
+//! What a column's values allow its type to be. Each value strikes out the readings that it does
+//! not fit, and text is what remains.
+
+use super::numbers::{self, Size};
+use super::spelling::{self, Content};
+use crate::db::PlainType;
+use crate::import::dates::{DateOrder, Detail, Reading};
+use crate::import::grid::{Cell, Mark};
+use crate::import::options::DecimalMark;
+
+/// A database may index only texts up to some length, and this is below any such.
+const LONGEST_SHORT_TEXT: usize = 8000;
+
+/// A value, for messages.
+#[derive(Clone)]
+pub struct Example {
+    pub line: u64,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Numbers {
+    has_large: bool,
+    has_double: bool,
+    has_exact: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Truths {
+    has_true: bool,
+    has_false: bool,
+    has_word: bool,
+}
+
+#[derive(Clone)]
+pub struct Dates {
+    detail: Detail,
+    pub order: Option<DateOrder>,
+    /// The first that may have the day or the month first.
+    pub unclear: Option<Example>,
+}
+
+pub struct Evidence {
+    pub values: u64,
+    pub gaps: u64,
+    pub first_gap: Option<String>,
+    longest: usize,
+    with_point: Option<Numbers>,
+    with_comma: Option<Numbers>,
+    /// The first number whose value depends on the decimal mark.
+    pub marked: Option<Example>,
+    truths: Option<Truths>,
+    pub dates: Option<Dates>,
+    /// The value that made it text, after others that were not.
+    pub misfit: Option<Example>,
+}
+
+impl Numbers {
+    fn with(self, size: Size) -> Numbers {
+        Numbers {
+            has_large: self.has_large || size == Size::LargeWhole,
+            has_double: self.has_double || size == Size::Double,
+            has_exact: self.has_exact || size == Size::Exact,
+        }
+    }
+
+    fn plain_type(self) -> PlainType {
+        match self {
+            Numbers { has_exact: true, .. } | Numbers { has_large: true, has_double: true, .. } => {
+                PlainType::Exact
+            }
+            Numbers { has_double: true, .. } => PlainType::Decimal,
+            _ => PlainType::Integer,
+        }
+    }
+}
+
+impl Evidence {
+    pub fn new(decimal_mark: Option<DecimalMark>, date_order: Option<DateOrder>) -> Evidence {
+        let allows = |mark| decimal_mark.is_none_or(|given| given == mark).then(Numbers::default);
+        Evidence {
+            values: 0,
+            gaps: 0,
+            first_gap: None,
+            longest: 0,
+            with_point: allows(DecimalMark::Point),
+            with_comma: allows(DecimalMark::Comma),
+            marked: None,
+            truths: Some(Truths::default()),
+            dates: Some(Dates { detail: Detail::Day, order: date_order, unclear: None }),
+            misfit: None,
+        }
+    }
+
+    fn is_text(&self) -> bool {
+        self.with_point.is_none()
+            && self.with_comma.is_none()
+            && self.truths.is_none()
+            && self.dates.is_none()
+    }
+
+    /// `scratch` is room to work in.
+    pub fn observe(&mut self, line: u64, cell: Cell, content: Content, scratch: &mut String) {
+        let value = match content {
+            Content::Null => return,
+            Content::Gap(gap) => {
+                self.gaps += 1;
+                self.first_gap.get_or_insert_with(|| gap.into());
+                return;
+            }
+            Content::Value(value) => value,
+        };
+        self.values += 1;
+        self.longest = self.longest.max(cell.text.len());
+        if self.is_text() {
+            return;
+        }
+        if cell.mark != Mark::Text && numbers::is_small_whole(value) {
+            self.truths = None;
+            self.dates = None;
+        } else {
+            self.observe_number(line, cell, value, scratch);
+            self.observe_truth(cell, value);
+            self.dates = self.dates.take().and_then(|dates| dates.with(line, value));
+        }
+        if self.is_text() && self.values > 1 {
+            self.misfit = Some(Example { line, text: value.into() });
+        }
+    }
+
+    fn observe_number(&mut self, line: u64, cell: Cell, value: &str, scratch: &mut String) {
+        let mut with = |numbers: Option<Numbers>, mark| {
+            let numbers = numbers.filter(|_| cell.mark != Mark::Text)?;
+            scratch.clear();
+            Some(numbers.with(numbers::spell(value, spelling::mark_of(cell, mark), scratch)?))
+        };
+        self.with_point = with(self.with_point, DecimalMark::Point);
+        self.with_comma = with(self.with_comma, DecimalMark::Comma);
+        if self.marked.is_none() && cell.mark != Mark::Number && value.contains(['.', ',']) {
+            self.marked = Some(Example { line, text: value.into() });
+        }
+    }
+
+    fn observe_truth(&mut self, cell: Cell, value: &str) {
+        self.truths = self.truths.filter(|_| cell.mark != Mark::Text).and_then(|truths| {
+            let truth = spelling::truth(value)?;
+            Some(Truths {
+                has_true: truths.has_true || truth,
+                has_false: truths.has_false || !truth,
+                has_word: truths.has_word || value.len() > 1,
+            })
+        });
+    }
+
+    /// The marks under which its values are numbers, if that makes a difference.
+    pub fn decimal_marks(&self) -> Vec<DecimalMark> {
+        let marks = [(DecimalMark::Point, self.with_point), (DecimalMark::Comma, self.with_comma)];
+        let is_possible =
+            |(mark, numbers): (_, Option<_>)| numbers.and(self.marked.as_ref()).map(|_| mark);
+        marks.into_iter().filter_map(is_possible).collect()
+    }
+
+    pub fn has_large_numbers(&self) -> bool {
+        self.with_point.or(self.with_comma).is_some_and(|numbers| numbers.has_large)
+    }
+
+    /// Whether it can go into a column of truth values that is there already.
+    pub fn could_be_boolean(&self) -> bool {
+        self.truths.is_some()
+    }
+
+    pub fn plain_type(&self, mark: DecimalMark) -> PlainType {
+        let numbers = match mark {
+            DecimalMark::Point => self.with_point.or(self.with_comma),
+            DecimalMark::Comma => self.with_comma.or(self.with_point),
+        };
+        // An F alone is more often a sex or a grade.
+        let is_boolean = self
+            .truths
+            .is_some_and(|truths| truths.has_word || (truths.has_true && truths.has_false));
+        match (numbers, self.dates.as_ref().map(|dates| dates.detail)) {
+            _ if self.longest > LONGEST_SHORT_TEXT => PlainType::LongText,
+            _ if self.values == 0 => PlainType::Text,
+            (Some(numbers), _) => numbers.plain_type(),
+            _ if is_boolean => PlainType::Boolean,
+            (_, Some(Detail::Day)) => PlainType::Date,
+            (_, Some(Detail::Clock)) => PlainType::Timestamp,
+            (_, Some(Detail::Zone)) => PlainType::TimestampWithZone,
+            (None, None) => PlainType::Text,
+        }
+    }
+}
+
+impl Dates {
+    /// Nothing if the value is no date, or has its day and month the other way round.
+    fn with(mut self, line: u64, value: &str) -> Option<Dates> {
+        let (reading, detail) = spelling::date(value, self.order)?;
+        self.detail = self.detail.max(detail);
+        match reading {
+            Some(Reading::Shows(order, _)) if *self.order.get_or_insert(order) != order => {
+                return None;
+            }
+            Some(Reading::Either { .. }) if self.unclear.is_none() => {
+                self.unclear = Some(Example { line, text: value.into() });
+            }
+            _ => {}
+        }
+        Some(self)
+    }
+}

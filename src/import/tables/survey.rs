@@ -1,0 +1,327 @@
+//! The first pass over a table: the name and type of each column, and whether one is a key.
+
+use std::collections::HashSet;
+
+use anyhow::{Result, bail, ensure};
+
+use super::evidence::{Evidence, Example};
+use super::keys::Uniqueness;
+use super::naming::{distinct, sql_name};
+use super::spelling::{self, Content, Style};
+use super::visit::{self, Found};
+use crate::db::PlainType;
+use crate::import::account::{Account, Taken, shown};
+use crate::import::dates::{self, DateOrder};
+use crate::import::grid::{Grid, Record};
+use crate::import::looks::{self, share};
+use crate::import::options::{DecimalMark, Options, Wanted};
+use crate::import::packed::Origin;
+use crate::wording::count;
+
+/// CrateDB takes 1,000, and the id is one of them.
+const MAX_COLUMNS: usize = 999;
+/// An index holds no longer one.
+const LONGEST_KEY: usize = 1000;
+
+pub struct Survey {
+    /// The file of a zip, or the sheet.
+    pub part: Option<String>,
+    pub account: Account,
+    pub columns: Vec<Column>,
+    pub key: Key,
+    pub has_names: bool,
+    pub rows: u64,
+    /// The first record and its problem, if it is bad.
+    bad_start: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Key {
+    /// With its place among the columns.
+    Own(usize),
+    Added,
+}
+
+#[derive(Clone)]
+pub struct Column {
+    pub name: String,
+    pub plain_type: PlainType,
+    /// Any but NULL, and those that may stand for it.
+    pub has_values: bool,
+    /// A double would round some of its whole numbers.
+    pub has_large_numbers: bool,
+    pub could_be_boolean: bool,
+    pub(super) place: usize,
+    pub(super) style: Style,
+}
+
+/// What the pass gathers.
+#[derive(Default)]
+struct Pass {
+    evidence: Vec<Evidence>,
+    /// As the file has them, or as they were guessed.
+    names: Vec<String>,
+    titles: Vec<String>,
+    has_names: bool,
+    /// The column that is meant as the id, and whether it can be.
+    key: Option<(usize, bool)>,
+    rows: u64,
+    bad_start: Option<String>,
+}
+
+impl Survey {
+    /// `id` is the name of the table's key.
+    pub fn new(origin: Origin, options: &Options, id: &str) -> Result<Survey> {
+        let mut pass = Pass::default();
+        let Found { part, mut account } =
+            visit::visit(origin, options, &mut |grid| pass.run(grid, options, id))?;
+        let is_kept = |place: &usize| {
+            let Evidence { values, gaps, .. } = pass.evidence[*place];
+            values + gaps > 0
+                || !pass.names[*place].is_empty()
+                || (!pass.has_names && place + 1 < pass.names.len())
+        };
+        let places: Vec<usize> = (0..pass.evidence.len()).filter(is_kept).collect();
+        ensure!(places.len() <= MAX_COLUMNS, too_wide());
+        let mut columns = Vec::new();
+        for &place in &places {
+            columns.push(pass.column(place, options)?);
+        }
+        let key = pass.key(&columns, options, &mut account)?;
+        pass.name(&mut columns, key, id);
+        if key == Key::Added {
+            let notes = vec!["added".into()];
+            account.columns.push(Taken {
+                name: id.into(),
+                type_name: Some(PlainType::Integer.name()),
+                from: None,
+                notes,
+            });
+        }
+        account.columns.extend(columns.iter().map(|column| pass.describe(column)));
+        let Pass { has_names, rows, bad_start, .. } = pass;
+        Ok(Survey { part, account, columns, key, has_names, rows, bad_start })
+    }
+
+    /// Added ids depend on the first row, so mending it later would add all rows a second time.
+    pub fn check_start(&self) -> Result<()> {
+        match &self.bad_start {
+            Some(problem) if self.key == Key::Added || self.rows == 0 => bail!("{problem}"),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn too_wide() -> String {
+    format!("it has over {MAX_COLUMNS} columns, which is the limit; leave some out")
+}
+
+impl Pass {
+    fn run(&mut self, grid: &mut Grid, options: &Options, id: &str) -> Result<()> {
+        let mut places = 0..grid.width();
+        ensure!(
+            places.clone().filter(|&place| !grid.name(place).is_empty()).count() <= MAX_COLUMNS,
+            too_wide()
+        );
+        let key = match options.fields.id.as_deref() {
+            Some("") => None,
+            Some(given) => match grid.find_column(given) {
+                None => bail!("there is no field {}; check --id-field", shown(given)),
+                found => found,
+            },
+            None => places
+                .clone()
+                .find(|&place| grid.name(place) == id)
+                .or_else(|| places.find(|&place| sql_name(grid.name(place)) == sql_name(id))),
+        };
+        let guessed = match options.wanted == Wanted::Interactions && !grid.has_names() {
+            true => interaction_names(grid),
+            false => Vec::new(),
+        };
+        let is_key = self.observe(grid, options, key)?;
+        self.key = key.map(|place| (place, is_key));
+        self.has_names = grid.has_names();
+        let name =
+            |place: usize| guessed.get(place).copied().unwrap_or(grid.name(place)).to_owned();
+        self.names = (0..self.evidence.len()).map(name).collect();
+        self.titles = (0..self.evidence.len()).map(|place| grid.describe_column(place)).collect();
+        Ok(())
+    }
+
+    /// Returns whether every row has a value of its own in the column `key`.
+    fn observe(&mut self, grid: &mut Grid, options: &Options, key: Option<usize>) -> Result<bool> {
+        let new_column = || Evidence::new(options.decimal_mark, options.date_order);
+        let mut uniqueness = key.map(|_| Uniqueness::default());
+        let mut record = Record::default();
+        let mut scratch = String::new();
+        self.evidence.resize_with(grid.width(), new_column);
+        while visit::next_record(grid, &mut record)? {
+            if let Some(problem) = &record.problem {
+                let problem = format!("line {}: {problem}", record.line);
+                ensure!(!problem.ends_with(crate::import::TOO_LARGE), problem);
+                self.bad_start = self.bad_start.take().or(Some(problem).filter(|_| self.rows == 0));
+                continue;
+            }
+            self.rows += 1;
+            self.evidence.resize_with(grid.width(), new_column);
+            for (evidence, cell) in self.evidence.iter_mut().zip(record.cells()) {
+                evidence.observe(record.line, cell, spelling::content(cell, &record), &mut scratch);
+            }
+            if let (Some(place), Some(values)) = (key, &mut uniqueness) {
+                match record.cell(place).map(|cell| spelling::content(cell, &record)) {
+                    Some(Content::Value(value)) if value.len() <= LONGEST_KEY => {
+                        values.add(value)?
+                    }
+                    _ => uniqueness = None,
+                }
+            }
+        }
+        uniqueness.map_or(Ok(false), Uniqueness::holds)
+    }
+
+    fn column(&self, place: usize, options: &Options) -> Result<Column> {
+        let evidence = &self.evidence[place];
+        let decimal_mark = match evidence.decimal_marks()[..] {
+            [mark] => mark,
+            [] => options.decimal_mark.unwrap_or(DecimalMark::Point),
+            _ => self.unclear_mark(place)?,
+        };
+        let plain_type = evidence.plain_type(decimal_mark);
+        Ok(Column {
+            name: String::new(),
+            plain_type,
+            has_values: evidence.values > 0,
+            has_large_numbers: evidence.has_large_numbers(),
+            could_be_boolean: evidence.could_be_boolean(),
+            place,
+            style: Style { decimal_mark, date_order: self.date_order(place, options)? },
+        })
+    }
+
+    /// Where all marks have three digits after them, the other columns decide.
+    fn unclear_mark(&self, place: usize) -> Result<DecimalMark> {
+        let is_shown = |mark| self.evidence.iter().any(|other| other.decimal_marks() == [mark]);
+        match (
+            is_shown(DecimalMark::Point),
+            is_shown(DecimalMark::Comma),
+            &self.evidence[place].marked,
+        ) {
+            (false, true, _) => Ok(DecimalMark::Comma),
+            (false, false, Some(Example { line, text }))
+            | (true, true, Some(Example { line, text }))
+                if text.contains(',') =>
+            {
+                bail!(
+                    "line {line}: the comma of {} in {} may mark decimals or thousands; say which with --decimal-mark comma or --decimal-mark point",
+                    shown(text),
+                    self.titles[place]
+                )
+            }
+            _ => Ok(DecimalMark::Point),
+        }
+    }
+
+    /// A column that does not show its order follows the others.
+    fn date_order(&self, place: usize, options: &Options) -> Result<Option<DateOrder>> {
+        let Some(own) = &self.evidence[place].dates else { return Ok(options.date_order) };
+        let mut orders = self.evidence.iter().filter_map(|other| other.dates.as_ref()?.order);
+        let common = orders.next().filter(|&first| orders.all(|order| order == first));
+        match (own.order.or(common), &own.unclear) {
+            (None, Some(Example { line, text })) => bail!(dates::ask_for_order(*line, text)),
+            (order, _) => Ok(order),
+        }
+    }
+
+    fn key(&self, columns: &[Column], options: &Options, account: &mut Account) -> Result<Key> {
+        let Some((place, is_unique)) = self.key else { return Ok(Key::Added) };
+        let index = columns.iter().position(|column| column.place == place);
+        let has_key_type = |index: &usize| {
+            matches!(columns[*index].plain_type, PlainType::Integer | PlainType::Text)
+        };
+        if let Some(index) = index.filter(has_key_type).filter(|_| is_unique) {
+            return Ok(Key::Own(index));
+        }
+        let title = &self.titles[place];
+        let fault = if is_unique {
+            "is neither whole numbers nor text"
+        } else {
+            "is empty or the same in some rows"
+        };
+        ensure!(
+            options.fields.id.is_none(),
+            "{title} {fault}, so it cannot be the id; leave out --id-field"
+        );
+        account.warnings.push(format!("{title} {fault}, so it is kept beside an id that is added"));
+        Ok(Key::Added)
+    }
+
+    fn name(&self, columns: &mut [Column], key: Key, id: &str) {
+        let mut taken = HashSet::from([id.to_owned()]);
+        for (index, column) in columns.iter_mut().enumerate() {
+            let name = match sql_name(&self.names[column.place]) {
+                name if name == sql_name(id) => format!("file_{name}"),
+                name if !name.is_empty() => name,
+                _ if column.place == 0 && self.has_names => "row_name".into(),
+                _ => format!("column_{}", column.place + 1),
+            };
+            column.name = if key == Key::Own(index) {
+                id.into()
+            } else {
+                distinct(name, |name| taken.contains(name))
+            };
+            taken.insert(column.name.clone());
+        }
+    }
+
+    fn describe(&self, column: &Column) -> Taken {
+        let evidence = &self.evidence[column.place];
+        let mut notes = Vec::new();
+        if let Some(gap) = evidence.first_gap.as_ref().filter(|_| !column.plain_type.is_text()) {
+            notes.push(format!(
+                "NULL for {} such as {}",
+                count(evidence.gaps, "value"),
+                shown(gap)
+            ));
+        }
+        if let Some(Example { line, text }) = &evidence.misfit {
+            notes.push(format!("text because of {} in line {line}", shown(text)));
+        }
+        if let Some(Example { text, .. }) =
+            evidence.marked.as_ref().filter(|_| column.plain_type.is_number())
+        {
+            let mut spelled = String::new();
+            super::numbers::spell(text, column.style.decimal_mark, &mut spelled);
+            if text.contains(',') || column.style.decimal_mark == DecimalMark::Comma {
+                notes.push(format!("{} read as {spelled}", shown(text)));
+            }
+        }
+        if evidence.dates.as_ref().is_some_and(|dates| dates.unclear.is_some()) {
+            let is_day_first = column.style.date_order == Some(DateOrder::Dmy);
+            notes.push(if is_day_first { "day first" } else { "month first" }.into());
+        }
+        if evidence.values + evidence.gaps == 0 {
+            notes.push("empty".into());
+        }
+        let from = Some(self.titles[column.place].clone());
+        Taken { name: column.name.clone(), type_name: Some(column.plain_type.name()), from, notes }
+    }
+}
+
+/// A log without a header has a user and an item, and perhaps a time and a weight.
+fn interaction_names(grid: &Grid) -> Vec<&'static str> {
+    let is_moment = |value: &&str| {
+        let is_unix_time = matches!(value.len(), 9 | 10 | 13) && value.starts_with(['8', '9', '1']);
+        looks::is_written_date(value) || (is_unix_time && looks::is_digits(value))
+    };
+    let mut unused = ["user_id", "item_id", "weight"].into_iter().peekable();
+    let name = |place| {
+        let values: Vec<&str> = grid.sample().map(|row| row.value(place)).collect();
+        let is_weight = share(&values, |value| looks::is_number(value) && value.len() < 9) == 1.0;
+        let fits = |name: &&str| match *name {
+            "weight" => is_weight && grid.width() <= 4,
+            _ => grid.width() == 2 || share(&values, is_moment) < 1.0,
+        };
+        unused.next_if(fits).unwrap_or_default()
+    };
+    (0..grid.width()).map(name).collect()
+}

@@ -1,0 +1,11 @@
+//! Loads files into the source table. A bad record does not stop the rest.
+
+mod fitting;
+mod posts;
+mod reading;
+mod report;
+mod table;
+
+pub use posts::{Loader, read_posts};
+pub use report::Report;
+pub use table::{Surveyed, TableLoader};
