@@ -106,6 +106,14 @@ pub fn read_written(
     if let Ok(timestamp) = text.parse() {
         return Some((Reading::Certain(timestamp), Detail::Zone));
     }
+    if let Some(Ok(time)) =
+        (text.len() == "20240131T183000".len()).then(|| DateTime::strptime("%Y%m%dT%H%M%S", text))
+    {
+        return Some((
+            Reading::Certain(zone.unwrap_or(&Zone::UTC).moment_at(time)?),
+            Detail::Clock,
+        ));
+    }
     if text.len() > MAX_BYTES {
         return None;
     }
@@ -294,6 +302,8 @@ mod tests {
             "14.03.2021 15.09.00",
             "14 Mar 2021 3.09 PM",
             "2021-3-14 15:9:0",
+            "20210314T150900",
+            "15:09 14.03.21",
             "2021-03-14 16:09:00 W. Europe Standard Time",
             "2021-03-14 08:09:00 Pacific Daylight Time",
             "2021-03-14 20:39:00 India Standard Time",

@@ -3,6 +3,8 @@
 //! A name is *usual* if it is on a short list, and is then trusted. It is *composed* if it is made
 //! of known words only, like `TweetDate`, and then counts only if its values fit.
 
+use std::collections::BTreeSet;
+
 use super::options::{Labels, Role};
 
 /// The best first. Stored ids depend on this order.
@@ -36,10 +38,11 @@ const LANGUAGE_WORDS: Words = Words {
 };
 const OWN_LABEL_ENDINGS: &str = "label labels class category sentiment sentiments polarity emotion";
 
-/// A name with one of these is about something other than the post.
-const FOREIGN_WORDS: &str = "user author account owner sender screen handle name profile bio \
-    location address place country state reply parent root conversation thread retweet quote channel \
-    source url link hashtag mention join birth scrape fetch crawl collect index update edit modif";
+/// A name with a word that starts like one of these is about something other than the post.
+const FOREIGN_STARTS: &str = "user author account owner sender screen handle name profile location \
+    address country repl inreply parent conversation thread retweet quoted channel source url hashtag \
+    mention join birth scrape fetch crawl collect index update edited modif";
+const FOREIGN_WORDS: &str = "bio place state root link links quote";
 
 struct Words {
     /// A name needs one of these.
@@ -116,18 +119,25 @@ impl Words {
 
     fn spell(&self, name: &str) -> bool {
         let lists = [self.main, self.others, self.lesser, POST_WORDS];
-        let mut words = lists.into_iter().flat_map(str::split_whitespace);
-        let mut rests: Vec<&str> =
-            words.by_ref().filter_map(|word| name.strip_prefix(word)).collect();
-        rests.sort_unstable();
-        rests.dedup();
+        let words = lists.into_iter().flat_map(str::split_whitespace);
+        let rests: BTreeSet<&str> = words.filter_map(|word| name.strip_prefix(word)).collect();
         name.is_empty() || rests.into_iter().any(|rest| self.spell(rest))
     }
 }
 
 pub fn is_foreign(name: &str) -> bool {
-    let name = simplify(name);
-    FOREIGN_WORDS.split_whitespace().any(|word| name.contains(word))
+    let mut spaced = String::new();
+    for letter in name.chars() {
+        if letter.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(letter);
+    }
+    let is_foreign = |word: &str| {
+        has_word(FOREIGN_WORDS, word)
+            || FOREIGN_STARTS.split(' ').any(|start| word.starts_with(start))
+    };
+    spaced.to_lowercase().split(|c: char| !c.is_alphanumeric()).any(is_foreign)
 }
 
 /// Of the times of day that go with a column of dates.

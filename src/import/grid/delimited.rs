@@ -196,7 +196,11 @@ impl Dialect {
         let is_whole = |line: &str| Some(line.split('\t').count()) == self.width;
         let is_accident =
             self.delimiter.is_tab() && text.lines().filter(|line| !line.is_empty()).all(is_whole);
-        if outcome.is_ok() && record.len() >= self.width.unwrap_or(0) && !is_accident {
+        // A stray quote can close by chance, but not around every field.
+        let is_all_quoted =
+            record.len() > 2 && record.cells().all(|cell| cell.mark == Mark::Quoted);
+        let is_full = record.len() >= self.width.unwrap_or(0) || is_all_quoted;
+        if outcome.is_ok() && is_full && !is_accident {
             return Ok(true);
         }
         lines.put_back(taken);

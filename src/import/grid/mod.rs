@@ -17,7 +17,8 @@ pub use record::{Cell, Mark, Record, Records};
 
 use super::account::shown;
 use super::input::Input;
-use super::options::Options;
+use super::options::{Options, Wanted};
+use super::{looks, names};
 use crate::wording::count;
 use delimited::{Delimited, Shape};
 use heading::Top;
@@ -41,6 +42,9 @@ pub struct Grid<'a> {
     /// From the header or the user.
     names: Option<Vec<String>>,
     width: usize,
+    wanted: Wanted,
+    /// Its writer leaves out empty cells at the end of a row.
+    is_ragged: bool,
     /// Read, and not yet handed over.
     ahead: VecDeque<Record>,
     failure: Option<anyhow::Error>,
@@ -97,8 +101,20 @@ impl<'a> Grid<'a> {
             (None, Some(_)) => heading::usual_width(&ahead),
             (None, None) => 0,
         };
-        let mut grid =
-            Grid { records, format, form, header, names, width, ahead: VecDeque::new(), failure };
+        let short = ahead.iter().filter(|row| row.problem.is_none() && row.len() < width).count();
+        let is_ragged = options.wanted != Wanted::Posts && short >= 3 && 10 * short >= ahead.len();
+        let mut grid = Grid {
+            records,
+            format,
+            form,
+            header,
+            names,
+            width,
+            wanted: options.wanted,
+            is_ragged,
+            ahead: VecDeque::new(),
+            failure,
+        };
         for mut record in ahead {
             if grid.fit(&mut record) {
                 grid.ahead.push_back(record);
@@ -119,10 +135,17 @@ impl<'a> Grid<'a> {
         if record.is_blank() || self.header.as_ref().is_some_and(is_header) {
             return false;
         }
+        // Twitter's old archive adds a field for each link in a post.
+        let is_spare = |value: &str| {
+            value.is_empty()
+                || (self.wanted == Wanted::Posts
+                    && looks::is_link(value)
+                    && self.name(self.width.saturating_sub(1)).ends_with("urls"))
+        };
         if record.len() > self.width && record.problem.is_none() {
             if self.records.delimiter().is_none() {
                 self.width = record.len();
-            } else if record.values().skip(self.width).all(str::is_empty) {
+            } else if record.values().skip(self.width).all(is_spare) {
                 record.truncate(self.width);
             } else {
                 record.problem = Some(self.wrong_width(record));
@@ -133,7 +156,7 @@ impl<'a> Grid<'a> {
 
     /// Whether a row may have lost cells. In other formats, those at the end are just empty.
     pub fn is_short(&self, record: &Record, needed: usize) -> bool {
-        record.len() < needed && self.records.delimiter().is_some()
+        record.len() < needed && self.records.delimiter().is_some() && !self.is_ragged
     }
 
     pub fn wrong_width(&self, record: &Record) -> String {
@@ -185,10 +208,10 @@ impl<'a> Grid<'a> {
 
     /// The place of the column that a flag gives by name, or else by number from 1.
     pub fn find_column(&self, given: &str) -> Option<usize> {
-        let simplified = super::names::simplify(given);
+        let simplified = names::simplify(given);
         let places = || 0..self.width();
         let is_alike = |place: &usize| {
-            !simplified.is_empty() && super::names::simplify(self.name(*place)) == simplified
+            !simplified.is_empty() && names::simplify(self.name(*place)) == simplified
         };
         let by_number =
             || given.parse::<usize>().ok()?.checked_sub(1).filter(|place| *place < self.width());
@@ -223,6 +246,7 @@ impl<'a> Grid<'a> {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.records.warnings()
+        let ragged = "many rows have fewer fields than the others, and their last columns are taken as empty";
+        self.records.warnings().into_iter().chain(self.is_ragged.then(|| ragged.into())).collect()
     }
 }

@@ -146,6 +146,7 @@ impl Delimiter {
                 .match_indices('"')
                 .map(|(end, _)| (&quoted[..end], &quoted[end + 1..]))
                 .filter(|(_, after)| is_end(after) || self.strip(after).is_some())
+                .take_while(|(field, _)| !self.spans_fields(field))
                 .take(MAX_GUESSES)
                 .any(|(field, after)| goes_on(field, Mark::Quoted, after)),
             None => {
@@ -153,6 +154,11 @@ impl Delimiter {
                 !field.contains(['"', '\n']) && goes_on(field, Mark::Bare, after)
             }
         }
+    }
+
+    /// Whether one quoted field ends in it and another starts, also in the next record.
+    fn spans_fields(&self, text: &str) -> bool {
+        text.contains("\"\n\"") || text.contains(&format!("\"{}\"", self.as_str()))
     }
 }
 
@@ -198,6 +204,7 @@ mod tests {
 
         #[test]
         fn a_text_with_undoubled_quotes_comes_back(text in "[a;\" é]{0,12}") {
+            prop_assume!(!text.contains("\";\""));
             let mut record = Record::default();
             let line = format!("x;\"{text}\";;\"7\"");
             prop_assert!(Delimiter::of(";").split_undoubled(&line, 4, &mut record));

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, BufReader, Read};
 
 use anyhow::{Result, anyhow, bail};
-use zip::ZipArchive;
 use zip::result::ZipError;
+use zip::{ZipArchive, ZipWriter};
 
+use super::origin::scratch_file;
 use crate::import::account::{Unsuitable, listed, shown};
 use crate::import::input::Stream;
 use crate::import::limits::Allowance;
@@ -81,6 +82,21 @@ impl Archive {
             })?;
         }
         Ok(())
+    }
+
+    /// Some writers give a file two different dates, for which that library refuses it.
+    pub fn repacked_if_inconsistent(&mut self) -> Result<Option<File>> {
+        if self.zip.validate_header_consistency().is_ok() {
+            return Ok(None);
+        }
+        let mut copy = ZipWriter::new(scratch_file()?);
+        for index in 0..self.zip.len() {
+            self.zip
+                .by_index_raw(index)
+                .and_then(|entry| copy.raw_copy_file(entry))
+                .map_err(explain)?;
+        }
+        copy.finish().map(Some).map_err(explain)
     }
 
     fn spend_on(&mut self, entries: &[Entry]) -> Result<()> {

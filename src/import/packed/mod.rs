@@ -83,6 +83,7 @@ impl Walk<'_> {
         let mut archive = Archive::open(&file)?;
         if archive.is_workbook()? {
             archive.check_whole()?;
+            let file = archive.repacked_if_inconsistent()?.unwrap_or(file);
             return workbook::read_xlsx(file, name, self.options, self.visitor);
         }
         if name.is_some() {

@@ -57,8 +57,8 @@ pub fn read_xls(
 /// What the start of a sheet shows.
 struct Glimpse {
     name: String,
-    names_a_text: bool,
-    is_table: bool,
+    has_texts: bool,
+    cells: usize,
 }
 
 impl Workbook {
@@ -76,7 +76,7 @@ impl Workbook {
         Ok(())
     }
 
-    /// The sheets that name a column of texts, or else the first that holds a table.
+    /// The sheets that name a column of texts, or else the fullest.
     fn choose(
         &mut self,
         allowance: Allowance,
@@ -99,9 +99,10 @@ impl Workbook {
         for sheet in sheets.into_iter().filter(|sheet| sheet.visible == SheetVisible::Visible) {
             filled.extend(self.glimpse(sheet.name, allowance, options)?);
         }
-        let mut chosen: Vec<Glimpse> = filled.extract_if(.., |sheet| sheet.names_a_text).collect();
-        if chosen.is_empty() && !filled.is_empty() {
-            chosen.push(filled.remove(filled.iter().position(|sheet| sheet.is_table).unwrap_or(0)));
+        let mut chosen: Vec<Glimpse> = filled.extract_if(.., |sheet| sheet.has_texts).collect();
+        if chosen.is_empty() {
+            let fullest = (0..filled.len()).rev().max_by_key(|&place| filled[place].cells);
+            chosen.extend(fullest.map(|place| filled.remove(place)));
         }
         if chosen.is_empty() {
             bail!(Unsuitable(
@@ -125,16 +126,17 @@ impl Workbook {
         let options = Options { column_names: None, ..options.clone() };
         let grid = self.grid(&name, allowance, &options)?;
         let is_text = |place| {
-            let meaning = names::meaning(grid.name(place), options.labels);
-            meaning.is_some_and(|meaning| meaning.role == Role::Text)
-        };
-        let names_a_text = options.wanted == Wanted::Posts
-            && match &options.fields.text {
-                Some(given) => grid.find_column(given).is_some(),
-                None => (0..grid.width()).any(is_text),
+            let is_named = match &options.fields.text {
+                Some(given) => grid.find_column(given) == Some(place),
+                None => names::meaning(grid.name(place), options.labels)
+                    .is_some_and(|meaning| meaning.role == Role::Text),
             };
-        let is_table = grid.width() > 1 && grid.sample().nth(1).is_some();
-        Ok(grid.sample().next().map(|_| Glimpse { name, names_a_text, is_table }))
+            // A sheet of users counts their tweets.
+            is_named && grid.sample().any(|row| row.value(place).contains(char::is_alphabetic))
+        };
+        let has_texts = options.wanted == Wanted::Posts && (0..grid.width()).any(is_text);
+        let cells = grid.sample().map(Record::filled).sum();
+        Ok((cells > 0).then_some(Glimpse { name, has_texts, cells }))
     }
 
     fn grid(&mut self, sheet: &str, allowance: Allowance, options: &Options) -> Result<Grid<'_>> {

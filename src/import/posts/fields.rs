@@ -9,6 +9,8 @@ pub struct Fields {
     /// Nothing but its look says that it is the post's own.
     pub id_is_guessed: bool,
     pub date: Option<String>,
+    /// If it cannot be read, the post is kept without it.
+    pub date_is_guessed: bool,
     /// For a date that has none.
     pub zone: Option<Zone>,
     pub text: String,

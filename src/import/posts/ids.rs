@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use sha2::{Digest, Sha256};
 
-use crate::import::looks::is_digits;
+use crate::import::looks::{is_digits, share};
 
 /// Repeats of a text without an id are told apart among this many texts.
 const MAX_REMEMBERED_TEXTS: usize = 3_000_000;
@@ -72,10 +72,10 @@ pub fn looks_rounded(id: &str) -> bool {
 
 /// An id without what was put around it to keep it from being rounded. It fails if it was rounded.
 pub fn clean(id: &str) -> Result<&str, String> {
-    let between = |start, end| id.strip_prefix(start)?.strip_suffix(end);
+    let formula = id.strip_prefix("=\"").and_then(|id| id.strip_suffix('"'));
     // rtweet adds an x each time that it writes a file.
     let marked = Some(id.trim_start_matches('x')).filter(|digits| digits.len() >= 10);
-    let wrapped = between("=\"", "\"").or(between("'", "'")).or(id.strip_prefix('\'')).or(marked);
+    let wrapped = formula.or(id.strip_prefix('\'')).or(marked);
     let id = wrapped.filter(|inner| is_digits(inner)).unwrap_or(id);
     let whole = id.strip_suffix(".0").or(id.strip_suffix(",0")).filter(|whole| is_digits(whole));
     let is_scientific = id.split_once(['e', 'E']).is_some_and(|(mantissa, exponent)| {
@@ -106,11 +106,7 @@ pub fn repeats_too_often(pairs: &[(&str, &str)], is_trusted: bool) -> bool {
         clean(id).is_ok_and(|id| !looks_rounded(id) && ids.is_taken(id, text))
     };
     let repeats = pairs.iter().filter(is_repeat).count();
-    if is_trusted {
-        repeats >= 3 && 10 * repeats > pairs.len()
-    } else {
-        100 * repeats > pairs.len()
-    }
+    10 * repeats > pairs.len() && (repeats >= 3 || !is_trusted)
 }
 
 /// Whether values under a name that is only like an id's can be trusted to stay unique. Short
@@ -119,7 +115,7 @@ pub fn could_be_own(values: &[&str]) -> bool {
     let is_id = |value: &&str| {
         clean(value).is_ok_and(|id| id.len() >= 6 && !id.contains(' ') && !looks_rounded(id))
     };
-    crate::import::looks::share(values, is_id) > 0.5
+    share(values, is_id) > 0.5
 }
 
 pub fn not_ids(title: &str) -> String {

@@ -22,7 +22,7 @@ pub struct Keyed {
 }
 
 pub struct Keys<'o> {
-    options: &'o Options,
+    pub options: &'o Options,
     /// Their values have shown that they are not what their names say.
     pub banned: HashSet<String>,
     meanings: RefCell<HashMap<String, Option<Meaning>>>,
@@ -59,6 +59,12 @@ impl<'o> Keys<'o> {
             let rank = self.meaning(key).filter(|meaning| meaning.role == role)?.rank;
             let text = match (role, value) {
                 _ if self.banned.contains(key) => return None,
+                // Bluesky's records point at a post by its address.
+                (Role::Text, Json::String(address))
+                    if key == "post" && address.starts_with("at://") =>
+                {
+                    return None;
+                }
                 (_, Json::Null) if rank.is_usual() => None,
                 (Role::Label, Json::Array(list)) => Some(list.first()?.scalar()?),
                 (Role::Text, Json::Array(_)) => Some(networks::joined_pieces(value)?),

@@ -7,6 +7,7 @@ mod keys;
 mod labels;
 mod nested;
 mod networks;
+mod post;
 mod repair;
 mod rows;
 mod sink;

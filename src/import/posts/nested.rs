@@ -7,32 +7,24 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::fields::{Fields, Found};
-use super::keys::{Keyed, Keys};
+use super::fields::Found;
+use super::keys::Keys;
 use super::networks;
+use super::post::Post;
 use crate::import::account::shown;
 use crate::import::json::{Json, LIST_KEYS};
-use crate::import::names::{self, has_word};
-use crate::import::options::{ByRole, Labels, Options, Role};
-use crate::import::zones::Zone;
+use crate::import::looks;
+use crate::import::names::has_word;
+use crate::import::options::{Options, Role};
 
 /// Under these keys, and those that start with `quoted` or `retweeted`, are no posts of the file.
 const DETAILS: &str = "includes meta _meta metadata search_metadata schema errors error entities \
     extended_entities hashtags symbols media attachments card embed facets poll reply reason \
     referenced_tweets matching_rules tombstone @context";
 const NO_TEXT: &str = "it has no text in a field that predictd knows; name one with --text-field";
-const SPELLED_STEPS: usize = 3;
+/// Under these keys are posts that answer the one that has them.
+const ANSWERS: &str = "comments replies";
 const MAX_PLACES: usize = 100;
-
-pub struct Post {
-    pub fields: Fields,
-    /// With each key's whole path.
-    pub sources: ByRole<Option<Keyed>>,
-    /// The last key on the way to it; empty at the top.
-    place: String,
-    /// No array lies between it and the value that is being searched.
-    is_alone: bool,
-}
 
 pub enum Hit {
     Post(Box<Post>),
@@ -50,26 +42,8 @@ pub struct Finder<'o> {
     pub left_out: BTreeSet<String>,
 }
 
-impl Post {
-    fn is_complete(&self) -> bool {
-        self.sources.id.is_some() || self.sources.date.is_some()
-    }
-}
-
 fn posts(hits: &[Hit]) -> impl Iterator<Item = &Post> {
     hits.iter().filter_map(|hit| if let Hit::Post(post) = hit { Some(&**post) } else { None })
-}
-
-/// A key that is an id or a number stands for all its like.
-fn general(key: &str) -> &str {
-    if key.starts_with(|c: char| c.is_ascii_digit()) { "*" } else { key }
-}
-
-/// For messages. Of a long path, its end.
-fn spell_path(path: &[&str], key: &str) -> String {
-    let above = path[path.len().saturating_sub(SPELLED_STEPS)..].iter().map(|step| general(step));
-    let steps: Vec<&str> = above.chain([key]).collect();
-    format!("{}{}", if path.len() > SPELLED_STEPS { "…" } else { "" }, steps.join("."))
 }
 
 impl<'o> Finder<'o> {
@@ -109,8 +83,8 @@ impl<'o> Finder<'o> {
 
     /// Whether an object that was too large to be read whole was a post itself.
     pub fn is_post(&self, shell: &Json) -> bool {
-        let has = |role| self.keys.find(role, shell, &[]);
-        has(Role::Id).is_some() && has(Role::Text).is_some_and(|text| is_plain_name(&text.key))
+        let post = Post::from_object(shell, &[], &self.keys);
+        post.is_some_and(|post| post.sources.id.is_some() && !post.may_be_remark())
     }
 
     fn has_records(&self, key: &str) -> bool {
@@ -160,15 +134,7 @@ impl<'o> Finder<'o> {
             Json::Object(_) => self.search_object(value, path, page),
             Json::Array(items) => self.search_list(items, path, page),
             Json::String(text) if self.is_list_of_texts(path) => {
-                let Some((key, above)) = path.split_last() else { return Vec::new() };
-                let source =
-                    Keyed { key: spell_path(above, key), rank: names::Rank::Composed, value: None };
-                vec![Hit::Post(Box::new(Post {
-                    fields: Fields { text: text.clone(), ..Fields::default() },
-                    sources: ByRole { text: Some(source), ..ByRole::default() },
-                    place: general(key).into(),
-                    is_alone: false,
-                }))]
+                Vec::from_iter(Post::from_text(text, path).map(Box::new).map(Hit::Post))
             }
             _ => Vec::new(),
         }
@@ -232,19 +198,23 @@ impl<'o> Finder<'o> {
         if let Some(found) = networks::jetstream(object) {
             return vec![Hit::Event(found)];
         }
-        if let Some(text) = self.keys.find(Role::Text, object, path) {
-            let post = self.post(object, text, path, page);
-            return self
-                .wrapped_posts(object, &post, path, page)
-                .unwrap_or_else(|| vec![Hit::Post(Box::new(post))]);
+        if let Some(mut post) = Post::from_object(object, path, &self.keys) {
+            if let Some(wrapped) = self.wrapped_posts(object, &post, path, page) {
+                return wrapped;
+            }
+            if post.fields.text.starts_with("RT @") {
+                post.fields.original = self.original(object, page);
+            }
+            return vec![Hit::Post(Box::new(post))];
         }
         // An object with an id of its own is one post, if it has its text in a part of itself.
         let has_id = self.keys.find(Role::Id, object, path).is_some();
         let mut hits = Vec::new();
         for member in object.members() {
             let inner = self.search_member(member, path, page);
-            let is_body = matches!(&inner[..], [Hit::Post(post)] if post.is_alone && post.place == member.0 && post.is_complete());
-            if has_id && is_body {
+            let is_body =
+                |post: &Post| post.is_alone && post.place == member.0 && post.is_complete();
+            if has_id && matches!(&inner[..], [Hit::Post(post)] if is_body(post)) {
                 hits = inner;
                 break;
             }
@@ -253,7 +223,7 @@ impl<'o> Finder<'o> {
         if let [Hit::Post(post)] = &mut hits[..]
             && post.is_alone
         {
-            self.complete(post, object, path);
+            post.complete(object, path, &self.keys);
         }
         hits
     }
@@ -267,88 +237,36 @@ impl<'o> Finder<'o> {
         page: &Json,
     ) -> Option<Vec<Hit>> {
         let has_id = own.sources.id.is_some();
-        let is_remark = own.sources.text.as_ref().is_some_and(|text| !is_plain_name(&text.key));
+        let is_remark = own.may_be_remark();
         let mut wrapped = Vec::new();
         for member @ (key, inner) in object.members() {
             let is_list = has_word(LIST_KEYS, key);
             let is_array = matches!(inner, Json::Array(_));
-            if is_list && is_remark && !has_id && is_array && inner.items().is_empty() {
+            if is_list && is_remark && !has_id && *inner == Json::Array(Vec::new()) {
                 wrapped.push(Hit::Other(Found::EmptyPage));
             }
-            if !(is_list || is_array || (is_remark && !own.is_complete()))
-                || self.options.fields.text.is_some()
-            {
+            if !(is_list || is_array || (is_remark && !own.is_complete())) {
                 continue;
             }
             let hits = self.search_member(member, path, page);
+            if posts(&hits).next().is_none() {
+                continue;
+            }
             let are_complete = posts(&hits).any(Post::is_complete);
-            let has_posts = posts(&hits).next().is_some();
+            let are_answers = has_word(ANSWERS, key) && !has_word("message msg", own.text_key());
             let is_wrapper = match (is_list, is_remark) {
-                (true, true) => has_posts && (is_array || !has_id),
+                (true, true) => is_array || !has_id,
                 (true, false) => are_complete && !has_id,
-                (false, true) => are_complete && !has_id && !has_word("comments replies", key),
+                (false, true) => are_complete && !has_id && !are_answers,
                 (false, false) => false,
             };
             if is_wrapper {
                 wrapped.extend(hits);
-            } else if are_complete || (has_posts && has_word("comments replies", key)) {
+            } else if are_complete || has_word(ANSWERS, key) {
                 self.leave_out(key);
             }
         }
         Some(wrapped).filter(|wrapped| !wrapped.is_empty())
-    }
-
-    fn post(&mut self, object: &Json, text: Keyed, path: &[&str], page: &Json) -> Post {
-        let fields = Fields { text: text.value.clone().unwrap_or_default(), ..Fields::default() };
-        let source = Keyed { key: spell_path(path, &text.key), rank: text.rank, value: None };
-        let mut post = Post {
-            fields,
-            sources: ByRole { text: Some(source), ..ByRole::default() },
-            place: path.last().map_or(String::new(), |key| general(key).into()),
-            is_alone: true,
-        };
-        self.complete(&mut post, object, path);
-        if let Some(status) = networks::status(object) {
-            if text.key == "content" || self.options.fields.text.is_none() {
-                post.fields.text = status.text(self.options.verbatim);
-            }
-            let wants_language =
-                self.options.fields.label.is_none() && self.options.labels != Labels::Own;
-            if let Some((key, code)) = status.language().filter(|_| wants_language) {
-                post.fields.label = Some(code);
-                post.sources.label =
-                    Some(Keyed { key: spell_path(path, key), rank: text.rank, value: None });
-            }
-        }
-        if post.fields.text.starts_with("RT @") {
-            post.fields.original = self.original(object, page);
-        }
-        post
-    }
-
-    /// Adds what `object` has and the post lacks.
-    fn complete(&self, post: &mut Post, object: &Json, path: &[&str]) {
-        for role in [Role::Id, Role::Date, Role::Label] {
-            let found = post.sources[role].is_none().then(|| self.keys.find(role, object, path));
-            let Some(found) = found.flatten() else { continue };
-            let value = found.value.clone();
-            match role {
-                Role::Id => {
-                    (post.fields.id, post.fields.id_is_guessed) = (value, !found.rank.is_usual())
-                }
-                Role::Date => {
-                    post.fields.date = value;
-                    add_time_and_zone(&mut post.fields, object);
-                }
-                _ => post.fields.label = value,
-            }
-            post.sources[role] = Some(Keyed { key: spell_path(path, &found.key), ..found });
-        }
-        if let Some(whole) =
-            networks::whole_text(object).filter(|_| self.options.fields.text.is_none())
-        {
-            post.fields.text = whole;
-        }
     }
 
     fn original(&mut self, retweet: &Json, page: &Json) -> Option<String> {
@@ -363,40 +281,26 @@ impl<'o> Finder<'o> {
     }
 }
 
-/// Unlike `message` or `body`, it is not what a server calls a remark of its own.
-fn is_plain_name(key: &str) -> bool {
-    let name = key.rsplit('.').next().unwrap_or(key).to_lowercase();
-    name.contains("text") || name.contains("tweet")
-}
-
-fn add_time_and_zone(fields: &mut Fields, object: &Json) {
-    if fields.date.as_ref().is_none_or(|date| date.ends_with('Z') || date.contains("+00")) {
-        return;
-    }
-    let text_of = |is_named: fn(&str) -> bool| {
-        object.members().iter().find(|(key, _)| is_named(key)).and_then(|(_, value)| value.as_str())
-    };
-    fields.add_time(text_of(names::is_time).unwrap_or_default());
-    fields.zone = text_of(names::is_zone).and_then(Zone::parse);
-}
-
 /// What a value is that stands where a post could, and has none.
 fn without_post(value: &Json, is_at_top: bool) -> Found {
-    let has_list =
-        |(key, inner): &(String, Json)| !has_word(DETAILS, key) && !inner.items().is_empty();
-    let is_page = |(key, inner): &(String, Json)| {
-        has_word("meta _meta errors", key)
-            || (has_word(LIST_KEYS, key) && *inner == Json::Array(Vec::new()))
-    };
-    let members = value.members();
-    if is_at_top && members.iter().any(is_page) && !members.iter().any(has_list) {
+    let is_entry = value.has("type") || value.members().iter().any(|(_, inner)| inner.is_object());
+    if is_at_top && is_empty_page(value) {
         Found::EmptyPage
-    } else if networks::is_notice(value)
-        || *value == Json::Null
-        || (!is_at_top && (value.has("type") || members.iter().any(|(_, inner)| inner.is_object())))
-    {
+    } else if networks::is_notice(value) || *value == Json::Null || (is_entry && !is_at_top) {
         Found::Notice
     } else {
         Found::Bad(NO_TEXT.into())
     }
+}
+
+fn is_empty_page(value: &Json) -> bool {
+    let is_of_page = |(key, inner): &(String, Json)| {
+        has_word("meta _meta", key) || (has_word(LIST_KEYS, key) && inner.is_nested())
+    };
+    let has_content = |(key, inner): &(String, Json)| match inner {
+        Json::String(text) => key == "id" || (looks::is_prose(text) && key != "query"),
+        _ if has_word(DETAILS, key) => false,
+        _ => key == "id" || !inner.items().is_empty() || !inner.members().is_empty(),
+    };
+    value.members().iter().any(is_of_page) && !value.members().iter().any(has_content)
 }

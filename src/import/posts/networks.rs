@@ -6,7 +6,8 @@ use crate::import::dates;
 use crate::import::json::Json;
 
 /// What Twitter's stream sends besides posts.
-const NOTICES: [&str; 8] = [
+const NOTICES: [&str; 9] = [
+    "errors",
     "delete",
     "limit",
     "scrub_geo",
@@ -31,7 +32,8 @@ pub const JETSTREAM_SOURCES: [&str; 4] = [
 
 pub fn is_notice(value: &Json) -> bool {
     // ActivityPub's boosts and likes have an actor too.
-    NOTICES.into_iter().any(|key| value.has(key)) || (value.has("actor") && value.has("type"))
+    (value.members().len() <= 3 && NOTICES.into_iter().any(|key| value.has(key)))
+        || (value.has("actor") && value.has("type"))
 }
 
 fn text_at(value: &Json, path: &str) -> Option<String> {

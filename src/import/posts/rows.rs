@@ -7,6 +7,7 @@ use super::fields::{Fields, Found};
 use super::sink::Sink;
 use crate::import::account::Account;
 use crate::import::grid::{Grid, Mark, Record};
+use crate::import::looks;
 use crate::import::options::Role;
 use crate::import::zones::Zone;
 
@@ -49,12 +50,13 @@ fn pick(record: &mut Record, choice: &Choice, grid: &Grid) -> Found {
     };
     let mut fields = Fields {
         id: value(places.id),
-        id_is_guessed: choice.id_is_guessed,
+        id_is_guessed: choice.is_guessed.id,
+        date_is_guessed: choice.is_guessed.date,
         date: value(places.date),
         zone: choice.zone.and_then(|place| Zone::parse(record.value(place))),
         text: value(places.text).unwrap_or_default(),
         label: value(places.label),
-        original: value(choice.original).filter(|text| !crate::import::looks::is_missing(text)),
+        original: value(choice.original).filter(|text| !looks::is_missing(text)),
     };
     if let Some(place) = choice.time {
         fields.add_time(record.value(place));

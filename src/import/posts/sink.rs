@@ -83,6 +83,9 @@ impl<'a> Sink<'a> {
         let Some(reading) =
             dates::read_in_zone(date, self.options.date_order, fields.zone.as_ref())
         else {
+            if fields.date_is_guessed {
+                return self.put_dated(line, fields, None);
+            }
             let problem = format!(
                 "{} is not a date, or can be read in several ways; write it like 2024-01-31 18:30:00+01:00, or leave dates out with --date-field ''",
                 shown(date)

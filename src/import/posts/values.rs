@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 
 use super::fields::Found;
-use super::nested::{Finder, Hit, Post};
+use super::nested::{Finder, Hit};
+use super::post::Post;
 use super::sink::Sink;
 use super::{ids, labels, networks};
 use crate::import::account::{Account, listed, shown};
@@ -62,11 +63,11 @@ impl Fitted<'_> {
             let mut by_key: BTreeMap<(&str, bool), Vec<(&str, &str)>> = BTreeMap::new();
             for post in posts {
                 let Some(source) = &post.sources[role] else { continue };
-                let Some(value) = source.value.as_deref().filter(|value| !looks::is_missing(value))
-                else {
+                let value = if role == Role::Id { &post.fields.id } else { &post.fields.label };
+                let Some(value) = value.as_deref().filter(|value| !looks::is_missing(value)) else {
                     continue;
                 };
-                let key = source.key.rsplit('.').next().unwrap_or_default();
+                let key = &source.key[..];
                 by_key
                     .entry((key, source.rank.is_usual()))
                     .or_default()
@@ -118,7 +119,7 @@ pub fn read(
                 Hit::Post(mut post) => {
                     for role in Role::ALL {
                         if let Some(source) = post.sources[role].take() {
-                            sink.tally.note_source(role, &source.key);
+                            sink.tally.note_source(role, &source.path);
                         }
                     }
                     Found::Post(post.fields)

@@ -115,6 +115,7 @@ impl Evidence {
         if self.is_text() {
             return;
         }
+        let had_type = self.values > 1 && self.truths.is_none_or(|truths| truths.has_word);
         if cell.mark != Mark::Text && numbers::is_small_whole(value) {
             self.truths = None;
             self.dates = None;
@@ -123,7 +124,7 @@ impl Evidence {
             self.observe_truth(cell, value);
             self.dates = self.dates.take().and_then(|dates| dates.with(line, value));
         }
-        if self.is_text() && self.values > 1 {
+        if self.is_text() && had_type {
             self.misfit = Some(Example { line, text: value.into() });
         }
     }
