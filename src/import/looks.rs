@@ -78,3 +78,10 @@ pub fn is_prose(value: &str) -> bool {
 pub fn share<T>(values: &[T], test: impl Fn(&T) -> bool) -> f64 {
     values.iter().filter(|value| test(value)).count() as f64 / values.len().max(1) as f64
 }
+
+/// The line that opens or closes a block of code in Markdown, which gets copied along with it.
+pub fn is_fence(line: &str) -> bool {
+    line.trim_end()
+        .strip_prefix("```")
+        .is_some_and(|format| format.chars().all(char::is_alphanumeric))
+}

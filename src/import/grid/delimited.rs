@@ -11,6 +11,7 @@ use super::record::{Mark, Record, Records};
 use super::split::{Delimiter, Escape, Flaw};
 use crate::import::input::Input;
 use crate::import::limits::{MAX_RECORD_BYTES, TOO_LARGE};
+use crate::import::looks;
 
 const MAX_RECORD_LINES: usize = 2000;
 /// Where its quotes are in doubt, a record is followed over fewer lines.
@@ -110,6 +111,7 @@ impl Records for Delimited<'_, '_> {
             _ if is_too_large => Some(TOO_LARGE),
             // The end of a file from DOS.
             _ if text.trim().is_empty() || text == "\x1a" => None,
+            Shape::Csv(_) | Shape::Labelled if looks::is_fence(text) => None,
             Shape::Csv(dialect) => (!dialect.read(text, &mut self.lines, record)?).then_some(
                 "a quote is not closed where its field ends; double the quotes inside a field",
             ),

@@ -25,6 +25,9 @@ const CUT_OFF: &str = "its JSON is cut off; export it again";
 /// As in an account archive's scripts.
 const ASSIGNMENT: &str = r"(?:(?:var|let|const) +)?[A-Za-z_][\w.$]* *= *";
 
+/// A comment, or the fence of a block of code.
+const REMARK: &str = r"(?://|```)[^\n]*\n";
+
 fn starts_like(pattern: &'static LazyLock<Option<Regex>>, text: &[u8]) -> Option<usize> {
     pattern.as_ref()?.find(text).map(|found| found.end())
 }
@@ -34,9 +37,16 @@ pub fn is_json(head: &str) -> bool {
     static START: LazyLock<Option<Regex>> = LazyLock::new(|| {
         let object = r#"(\[\s*)*\{\s*["}]"#;
         let array = r#"\[\s*(\]\s*;?\s*$|"|\[\s*["0-9-]|[0-9]+\s*,\s*[0-9])"#;
-        Regex::new(&format!(r#"^\s*({ASSIGNMENT}\s*)?({object}|{array}|"\{{\\")"#)).ok()
+        Regex::new(&format!(r#"^(\s*{REMARK})*\s*({ASSIGNMENT}\s*)?({object}|{array}|"\{{\\")"#))
+            .ok()
     });
-    let objects = head.lines().filter(|line| line.starts_with("{\"")).count();
+    let is_json_line = |line: &&str| {
+        line.starts_with("{\"")
+            || (line.starts_with([' ', '\t'])
+                && line.trim_start().starts_with('"')
+                && line.contains("\": "))
+    };
+    let objects = head.lines().filter(is_json_line).count();
     starts_like(&START, head.as_bytes()).is_some()
         || 2 * objects > head.lines().filter(|line| !line.is_empty()).count()
 }
@@ -173,7 +183,7 @@ impl<'a, 'i> Cutter<'a, 'i> {
     /// At the top, or in an array.
     fn step_in_list(&mut self, next: u8) -> Result<Option<Piece>> {
         static PREFIX: LazyLock<Option<Regex>> =
-            LazyLock::new(|| Regex::new(&format!("^{ASSIGNMENT}")).ok());
+            LazyLock::new(|| Regex::new(&format!("^(?:{ASSIGNMENT}|{REMARK})")).ok());
         let is_at_top = self.levels.is_empty();
         match next {
             b']' => {

@@ -122,6 +122,8 @@ fn spell(value: &Field, logical: Option<&LogicalType>) -> (String, Mark) {
             Ok(text) if logical != Some(&LogicalType::Uuid) => (text.into(), Mark::Text),
             _ => (hex::encode(bytes.data()), Mark::Text),
         },
+        // pandas writes a missing number so.
+        Field::Double(number) if number.is_nan() => (String::new(), Mark::Bare),
         Field::Float(number) => (format!("{number:?}"), Mark::Number),
         Field::Double(number) => (format!("{number:?}"), Mark::Number),
         Field::TimestampMillis(count) => moment(i128::from(*count) * 1_000_000),

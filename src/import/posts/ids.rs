@@ -115,7 +115,7 @@ pub fn could_be_own(values: &[&str]) -> bool {
     let is_id = |value: &&str| {
         clean(value).is_ok_and(|id| id.len() >= 6 && !id.contains(' ') && !looks_rounded(id))
     };
-    share(values, is_id) > 0.5
+    share(values, is_id) > 0.9
 }
 
 pub fn not_ids(title: &str) -> String {

@@ -161,6 +161,7 @@ impl<'a> Sink<'a> {
             return Err(HAS_NUL.into());
         }
         let own_id = match &given_id {
+            Some(id) if fields.id_is_guessed && ids::clean(id).is_err() => None,
             Some(id) => self.check_id(line, ids::clean(id)?, fields.id_is_guessed, &text)?,
             None => None,
         };

@@ -51,8 +51,8 @@ pub fn spell(text: &str, mark: DecimalMark, out: &mut String) -> Option<Size> {
         out.extend([".", Some(fraction).filter(|fraction| is_digits(fraction))?]);
     }
     if let Some(exponent) = exponent {
-        // `12e3456` and `4E10` are more often codes.
-        let is_marked = fraction.is_some() || exponent.starts_with(['+', '-']);
+        // `12e34` is more often a code.
+        let is_marked = whole.len() == 1 || fraction.is_some() || exponent.starts_with(['+', '-']);
         exponent.parse::<i16>().ok().filter(|_| is_marked)?;
         out.extend(["e", exponent]);
     }
@@ -116,6 +116,7 @@ mod tests {
             ("1.234,5", Comma, "1234.5", Size::Double),
             ("1 234 567", Comma, "1234567", Size::Whole),
             ("+.5", Point, "0.5", Size::Double),
+            ("1e20", Point, "1e20", Size::Double),
             ("3504.", Point, "3504", Size::Double),
             ("1,5E-03", Comma, "1.5e-03", Size::Double),
             ("5.099999999999999645e+00", Point, "5.099999999999999645e+00", Size::Double),

@@ -39,6 +39,9 @@ pub fn content<'a>(cell: Cell<'a>, record: &Record) -> Content<'a> {
         "" => Content::Null,
         "NA" | "NULL" | "null" | "N/A" | "#N/A" | "<NA>" | "\\N" if !is_meant() => Content::Null,
         gap @ ("?" | "-" | "." | "na" | "Null" | "NAN") => Content::Gap(gap),
+        gap @ ("#DIV/0!" | "#VALUE!" | "#REF!" | "#NUM!" | "#NAME?" | "#NULL!") => {
+            Content::Gap(gap)
+        }
         gap if looks::is_missing(gap) => Content::Gap(gap),
         value => Content::Value(value),
     }

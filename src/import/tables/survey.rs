@@ -67,6 +67,8 @@ struct Pass {
     key: Option<(usize, bool)>,
     rows: u64,
     bad_start: Option<String>,
+    /// Of the last row, if it calls itself a sum.
+    total_line: Option<u64>,
 }
 
 impl Survey {
@@ -88,6 +90,9 @@ impl Survey {
             columns.push(pass.column(place, options)?);
         }
         let key = pass.key(&columns, options, &mut account)?;
+        account.warnings.extend(pass.total_line.map(|line| {
+            format!("line {line} looks like a sum of the others; if it is, remove it from the file or the table")
+        }));
         pass.name(&mut columns, key, id);
         if key == Key::Added {
             let notes = vec!["added".into()];
@@ -110,6 +115,11 @@ impl Survey {
             _ => Ok(()),
         }
     }
+}
+
+fn is_total(first_value: &str) -> bool {
+    let name = first_value.trim_end_matches(':');
+    ["total", "totals", "grand total", "sum"].iter().any(|word| name.eq_ignore_ascii_case(word))
 }
 
 fn too_wide() -> String {
@@ -163,6 +173,7 @@ impl Pass {
                 continue;
             }
             self.rows += 1;
+            self.total_line = is_total(record.value(0)).then_some(record.line);
             self.evidence.resize_with(grid.width(), new_column);
             for (evidence, cell) in self.evidence.iter_mut().zip(record.cells()) {
                 evidence.observe(record.line, cell, spelling::content(cell, &record), &mut scratch);
