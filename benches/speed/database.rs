@@ -54,7 +54,7 @@ fn peak_megabytes(pid: u32) -> Option<f64> {
 }
 
 /// Seconds and peak megabytes of one command.
-fn measure(db: &Database, arguments: &[&str]) -> (f64, f64) {
+pub fn measure(db: &Database, arguments: &[&str]) -> (f64, f64) {
     let (start, mut peak) = (Instant::now(), 0.0);
     let mut process = Daemon::start(&mut db.command(arguments));
     while let Some(megabytes) = peak_megabytes(process.pid()) {

@@ -6,6 +6,7 @@
 mod classify;
 mod database;
 mod delays;
+mod import;
 #[allow(dead_code, unused_imports)]
 #[path = "../../tests/integration/support/mod.rs"]
 mod support;
@@ -16,11 +17,12 @@ use std::path::Path;
 type Tweet = (String, String);
 type Part = fn(&[Tweet]);
 
-const PARTS: [(&str, Part); 11] = [
+const PARTS: [(&str, Part); 12] = [
     ("classify", classify::throughput),
     ("process", classify::whole_process),
     ("start", classify::start),
     ("backfill", database::backfill),
+    ("import", import::flights),
     ("learn", database::learn),
     ("latency", database::latency),
     ("idle", database::idle),

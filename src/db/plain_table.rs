@@ -239,11 +239,7 @@ impl Filling<'_> {
         db.dialect.copy_rows(&db.client, &target, rows, chosen).await
     }
 
-    pub(super) fn insert_statement<'r>(
-        &self,
-        rows: &'r PlainRows,
-        feed: &mut Feed<'r, usize>,
-    ) -> String {
+    fn insert_statement<'r>(&self, rows: &'r PlainRows, feed: &mut Feed<'r, usize>) -> String {
         let values = self.bind(rows, feed).join(", ");
         let source = match feed.arrays() {
             Some(arrays) => format!("select {values} from {arrays}"),

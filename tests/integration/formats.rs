@@ -9,6 +9,9 @@ tests! {
     each_network_is_understood: on_postgres,
     bad_records_are_named_and_the_rest_is_loaded: on_postgres,
     ambiguous_files_name_the_cause: on_postgres,
+    an_import_tells_what_it_understood: on_postgres,
+    derived_ids_are_those_of_the_release: on_postgres,
+    a_file_that_gives_nothing_is_a_failure: on_postgres,
 }
 
 const ROWS: &str = "select id, to_char(created_at at time zone 'UTC', 'YYYY-MM-DD HH24:MI'), text, lang from tweets order by id";
@@ -155,10 +158,60 @@ fn ambiguous_files_name_the_cause(db: &Database) {
     import(db, &russian, &["--encoding", "windows-1251"]).succeeds();
     assert_eq!(db.value("select text from tweets"), "привет");
     import(db, "a,b\n1,2\n3,4\n", &[]).fails(1, &["looks like a table", "--text-field"]);
-    import(db, "tweet_id,clean_text\n1,\"a\n\nb\"\n2,\"c\n\nd\"", &[])
-        .fails(1, &["looks like a table"]);
+    import(db, "tweet_id,clean_text\n1,\"a\n\nb\"\n2,\"c\n\nd\"", &[]).succeeds();
+    assert_eq!(db.value("select id, text from tweets order by id"), "1|a\n\nb,2|c\n\nd");
     import(db, "id,text\n1460323737035670000,a\n1460323737035670000,b", &[])
         .fails(1, &["line 3", "rounded"]);
     import(db, "PK\x03\x04", &[]).fails(1, &["save it as CSV"]);
     import(db, "", &["missing.csv"]).fails(1, &["missing.csv", "check the path"]);
+}
+
+fn an_import_tells_what_it_understood(db: &Database) {
+    let file = "label,Tweets,PostDate\npositive,b'so good',2021-03-04\nnegative,so bad,\n";
+    let told = [
+        "CSV with \",\", header in line 1, UTF-8",
+        "id: derived",
+        "date: column 3 \"PostDate\", left empty in 1 row",
+        "text: column 2 \"Tweets\", Python's b'…' decoded in 1 row",
+        "\"label\" holds \"negative\", \"positive\", which are no languages",
+    ];
+    import(db, file, &[]).fails(0, &told);
+    assert_eq!(db.value("select text, lang from tweets order by text"), "so bad|-,so good|-");
+
+    let report = import(db, file, &["--kind", "text", "--json"]).succeeds();
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    assert_eq!(report["files"][0]["columns"][3]["from"], "column 1 \"label\"");
+    assert_eq!(db.value("select label from tweets order by 1"), "negative,positive");
+}
+
+fn derived_ids_are_those_of_the_release(db: &Database) {
+    let table = "created_at,text\n2021-03-04 15:09,same\n2021-03-04 15:09,same\n,other\n";
+    let retweet = r#"{"text":"RT @a: the start…","retweeted_status":{"text":"the start…","extended_tweet":{"full_text":"the start and the end"}}}"#;
+    import(db, table, &["-", &db.file("retweet.json", retweet)]).succeeds();
+    let expected = [
+        "-2788695209371013009|same",
+        "-483791250740135108|same",
+        "-6433757952125797180|other",
+        "-8502697568057766722|RT @a: the start and the end",
+    ];
+    assert_eq!(db.rows("select id, text from tweets order by id"), expected);
+}
+
+fn a_file_that_gives_nothing_is_a_failure(db: &Database) {
+    for (file, cause) in [
+        ("id,text\n1,\n2, \n", "all its texts are empty"),
+        (r#"{"delete":{"status":{"id":1}}}"#, "1 notice and no post"),
+        (r#"{"id":1,"likes":5,"meta":{}}"#, "--text-field"),
+        (r#"{"items":[{"id":1,"likes":5}],"meta":{}}"#, "--text-field"),
+    ] {
+        import(db, file, &[]).fails(1, &[cause]);
+        assert_eq!(db.count("tweets"), 0, "{file}");
+    }
+    for empty in ["", "id,text\n", "[]", r#"{"meta":{"result_count":0}}"#] {
+        import(db, empty, &[]).fails(0, &["no records"]);
+    }
+    let rounded: String =
+        (0..500).map(|number| format!("1.4{number}E+18,text {number}\n")).collect();
+    let log = import(db, format!("id,text\n{rounded}"), &[]).fails(1, &["500 records like this"]);
+    assert_eq!(log.matches("was rounded").count(), 1);
 }

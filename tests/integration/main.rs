@@ -14,6 +14,7 @@ macro_rules! tests {
 mod command_line;
 mod conformance;
 mod cratedb;
+mod exports;
 mod formats;
 mod languages;
 mod postgres;
@@ -27,6 +28,7 @@ fn main() -> std::process::ExitCode {
         command_line::tests,
         conformance::tests,
         cratedb::tests,
+        exports::tests,
         formats::tests,
         languages::tests,
         postgres::tests,

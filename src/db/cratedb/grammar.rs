@@ -1,8 +1,9 @@
 //! Writes every statement that CrateDB is sent to a file, for `scripts/check_cratedb_sql.py` to
 //! parse with CrateDB's own grammar where there is no server.
 
-use super::{CrateDb, blob_table, catalog, models, rows, tracker, visibility};
+use super::{CrateDb, blob_table, catalog, loading, models, rows, tracker, visibility};
 use crate::config::Settings;
+use crate::db::catalog::Column;
 use crate::db::feed::Feed;
 use crate::db::paging::CountFrom;
 use crate::db::*;
@@ -84,6 +85,19 @@ fn writing_statements(tables: &Tables) -> Vec<String> {
     all
 }
 
+fn plain_table_statements(db: &Db) -> Vec<String> {
+    let name: TableName = "flights".parse().unwrap();
+    let types = [PlainType::Boolean, PlainType::Integer, PlainType::Date, PlainType::LongText];
+    let columns = types.map(|plain_type| NewColumn { name: "a", plain_type, is_key: false });
+    let mut all = vec![plain_table::creation_statement(db, &name, "id", &columns)];
+    for plain_type in types {
+        let steps =
+            loading::Retyping::new(&name, &Column::new("a", plain_type.name()), PlainType::Text);
+        all.extend(steps.fill.into_iter().chain([steps.find_missed, steps.drop]));
+    }
+    all
+}
+
 #[tokio::test]
 async fn collect_cratedb_statements() {
     let mut layout = Settings::load(&Default::default()).unwrap().jobs[0].layout.clone();
@@ -103,6 +117,7 @@ async fn collect_cratedb_statements() {
     all.extend(tables.adapt(include_str!("../../../schema/common/pairs.sql")));
     all.extend(reading_statements(&tables));
     all.extend(writing_statements(&tables));
+    all.extend(plain_table_statements(&db));
 
     let forbidden = ["lateral", "collate", "exists (", "bytea", "for update"];
     for statement in &all {

@@ -171,7 +171,8 @@ fn vote(first: &str, values: &[&str], options: &Options) -> i32 {
     } else if is_typed(first) {
         -3
     } else if share(values, |value| is_typed(value)) >= 0.9 {
-        4
+        // A code such as 68fd1e64 may stand among others that have only digits.
+        if first.starts_with(|c: char| c.is_ascii_digit()) { 0 } else { 4 }
     } else if distinct.contains(first) {
         -2
     } else if is_known && first != "id" {

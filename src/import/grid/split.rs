@@ -204,7 +204,8 @@ mod tests {
 
         #[test]
         fn a_text_with_undoubled_quotes_comes_back(text in "[a;\" é]{0,12}") {
-            prop_assume!(!text.contains("\";\""));
+            // That would open a field of its own.
+            prop_assume!(!text.contains(";\""));
             let mut record = Record::default();
             let line = format!("x;\"{text}\";;\"7\"");
             prop_assert!(Delimiter::of(";").split_undoubled(&line, 4, &mut record));

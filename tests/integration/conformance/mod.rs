@@ -4,6 +4,7 @@ mod changes;
 mod faults;
 mod models;
 mod partitions;
+mod plain_tables;
 mod predicting;
 mod reports;
 mod resilience;
@@ -15,6 +16,7 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         faults::tests,
         models::tests,
         partitions::tests,
+        plain_tables::tests,
         predicting::tests,
         reports::tests,
         resilience::tests,
