@@ -232,6 +232,10 @@ impl Filling<'_> {
         Ok(self.table.db.client.value(&query, &feed.params()).await?.unwrap_or(0))
     }
 
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
     /// The quick way. Returns how many rows went in, or nothing if `insert` must do it.
     pub async fn copy(&self, rows: &PlainRows, chosen: &[usize]) -> Result<Option<u64>> {
         let db = &self.table.db;
@@ -245,8 +249,11 @@ impl Filling<'_> {
             Some(arrays) => format!("select {values} from {arrays}"),
             None => format!("values ({values})"),
         };
+        // A row that another unique column refuses is not one that is there already.
+        let key = self.id.map(|place| self.columns[place]).filter(|id| id.unique);
+        let key = key.map(|id| format!("({}) ", id.sql())).unwrap_or_default();
         format!(
-            "insert into {} ({}) {source} on conflict do nothing",
+            "insert into {} ({}) {source} on conflict {key}do nothing",
             self.table.name.quoted(),
             self.names()
         )

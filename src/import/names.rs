@@ -146,7 +146,7 @@ pub fn is_time(name: &str) -> bool {
 }
 
 pub fn is_zone(name: &str) -> bool {
-    has_word("timezone tz zone offset utcoffset tzoffset", &simplify(name))
+    has_word("timezone tz utcoffset tzoffset", &simplify(name))
 }
 
 /// Of the text that a retweet repeats.

@@ -88,6 +88,10 @@ fn columns_are_known_by_their_values() {
             "*|-|well, it rains all day|- ; *|-|the sun is out|- ; *|-|and so are we|-",
         ),
         ("pos\tso good\nneg\tso bad\n", "*|-|so good|- ; *|-|so bad|-"),
+        ("uid,text\n1234567890123456001,a\n", "*|-|a|-"),
+        ("text,date,zone\na,2021-03-04 15:09,3\n", "*|2021-03-04T15:09:00Z|a|-"),
+        ("text,label\na,pro\nb,con\n", "*|-|a|- ; *|-|b|-"),
+        ("hinglish\tkya hai\nDeutsch\tna ja\n", "*|-|kya hai|hinglish ; *|-|na ja|Deutsch"),
         ("gsw\tgrüezi\nen\thello\n", "*|-|grüezi|gsw ; *|-|hello|en"),
         ("date,time,tz,text\n2021-03-04,16:09,+0100,a\n", "*|2021-03-04T15:09:00Z|a|-"),
         ("\"Well\", he said\nshe said \"no\"\n", "*|-|\"Well\", he said|- ; *|-|she said \"no\"|-"),
@@ -134,6 +138,10 @@ fn posts_are_found_in_any_wrapper() {
         json!({ "message": "ok", "data": [post] }),
         json!({ "id": "request", "message": "ok", "data": [post] }),
         json!({ "message": "ok", "anything": { "at": { "all": [post] } } }),
+        json!({ "id": "request", "message": "OK", "data": { "items": [post] } }),
+        json!({ "query": { "id": "q", "text": "b" }, "data": [post] }),
+        json!({ "id": "1", "body": "a", "mentions": [{ "id": "5", "text": "@b" }] }),
+        json!({ "id": "1", "content": "a", "data": [{ "text": "b" }] }),
         json!({ "1": post }),
         json!([[post]]),
         json!(post.to_string()),
@@ -145,6 +153,11 @@ fn posts_are_found_in_any_wrapper() {
     }
     assert_eq!(read("{\"data\":[\n{\"id\":1,\"text\":\"a\",\"n\":NaN},\n]}", &[]), "1|-|a|-");
     assert_eq!(read(r#"[{"prompt":"it rains all day","n":1}]"#, &[]), "*|-|it rains all day|-");
+
+    assert_eq!(read(r#"{"message":"see you","data":[]}"#, &[]), "*|-|see you|-");
+    assert_eq!(read(r#"{"body":"a","author":{"id":7,"comment":"b"}}"#, &[]), "*|-|a|-");
+    let misspelled = json!({ "items": [post, { "id": "2", "txet": "b", "user": {} }] });
+    preview(misspelled.to_string(), &[]).fails(1, &["it has no text"]);
 
     let retweet = json!({ "id": "1", "text": "RT @b: cu…", "referenced_tweets": [{ "type": "retweeted", "id": "2" }] });
     let page = json!({ "data": [retweet], "includes": { "tweets": [{ "id": "2", "text": "cut no more" }] } });

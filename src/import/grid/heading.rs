@@ -9,6 +9,7 @@ use crate::import::options::{Options, Role, Wanted};
 
 /// A header is looked for this far down.
 const HEADER_WITHIN_RECORDS: usize = 20;
+const INTERACTION_WORDS: &str = "user item product customer visitor session _id";
 const LONGEST_NAME: usize = 40;
 /// Columns are judged by so many rows.
 const BODY_ROWS: usize = 200;
@@ -17,6 +18,8 @@ const BODY_ROWS: usize = 200;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Top {
     Header(usize),
+    /// Nothing speaks for or against it, and most tables have one.
+    LikelyHeader(usize),
     Data(usize),
 }
 
@@ -29,10 +32,19 @@ pub fn find(rows: &[Record], options: &Options) -> Top {
         return Top::Header(place);
     }
     let first = comments + titles(&rows[comments..]);
-    match &rows[first..] {
-        [row, body @ ..] if options.has_header == Some(true) || is_header(row, body, options) => {
-            Top::Header(first)
-        }
+    let [row, body @ ..] = &rows[first..] else { return Top::Data(comments) };
+    let names_interactions = || {
+        let is_named = |name: &str| {
+            INTERACTION_WORDS.split(' ').any(|word| name.to_lowercase().contains(word))
+        };
+        row.values().any(is_named)
+    };
+    match (votes(row, body, options), options.wanted) {
+        _ if options.has_header == Some(true) || is_numbered(row) => Top::Header(first),
+        (1.., _) => Top::Header(first),
+        (0, Wanted::Interactions) if names_interactions() => Top::Header(first),
+        // Only a sure header makes titles of the rows above it.
+        (0, Wanted::Table) if first == comments => Top::LikelyHeader(first),
         _ => Top::Data(comments),
     }
 }
@@ -113,10 +125,7 @@ fn roles_in(row: &Record, options: &Options) -> Vec<Role> {
 }
 
 /// Each column votes on whether its first cell is one of its values.
-fn is_header(row: &Record, body: &[Record], options: &Options) -> bool {
-    if is_numbered(row) {
-        return true;
-    }
+fn votes(row: &Record, body: &[Record], options: &Options) -> i32 {
     // R leaves out the name of its row names.
     let shift = usize::from(has_row_names(row, body));
     let mut votes = 0;
@@ -125,7 +134,7 @@ fn is_header(row: &Record, body: &[Record], options: &Options) -> bool {
         let values: Vec<&str> = values.filter(|value| !is_gap(value)).collect();
         votes += vote(first, &values, options);
     }
-    votes > 0 || (votes == 0 && options.wanted != Wanted::Posts)
+    votes
 }
 
 pub fn has_row_names(header: &Record, body: &[Record]) -> bool {
@@ -161,6 +170,21 @@ fn is_typed(value: &str) -> bool {
     is_boolean || looks::is_number(value) || looks::is_written_date(value) || looks::is_link(value)
 }
 
+/// A wide table has dates, years or hours above its numbers.
+fn vote_on_typed(first: &str, values: &[&str]) -> i32 {
+    let is_year = |value: &str| value.parse().is_ok_and(|year: u16| (1900..2100).contains(&year));
+    let holds = |test: &dyn Fn(&str) -> bool| share(values, |value| test(value));
+    if holds(&looks::is_number) < 0.9 {
+        -3
+    } else if looks::is_written_date(first) || (is_year(first) && holds(&is_year) == 0.0) {
+        2
+    } else if looks::is_digits(first) && holds(&looks::is_digits) == 0.0 {
+        0
+    } else {
+        -3
+    }
+}
+
 /// Above 0 for a name, and below for a value.
 fn vote(first: &str, values: &[&str], options: &Options) -> i32 {
     let has_digit = |value: &str| value.contains(|c: char| c.is_ascii_digit());
@@ -169,7 +193,7 @@ fn vote(first: &str, values: &[&str], options: &Options) -> i32 {
     if is_gap(first) {
         0
     } else if is_typed(first) {
-        -3
+        vote_on_typed(first, values)
     } else if share(values, |value| is_typed(value)) >= 0.9 {
         // A code such as 68fd1e64 may stand among others that have only digits.
         if first.starts_with(|c: char| c.is_ascii_digit()) { 0 } else { 4 }

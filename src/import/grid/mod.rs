@@ -45,6 +45,9 @@ pub struct Grid<'a> {
     wanted: Wanted,
     /// Its writer leaves out empty cells at the end of a row.
     is_ragged: bool,
+    is_header_doubtful: bool,
+    /// How many had delimiters and no value.
+    empty_rows: u64,
     /// Read, and not yet handed over.
     ahead: VecDeque<Record>,
     failure: Option<anyhow::Error>,
@@ -79,14 +82,14 @@ impl<'a> Grid<'a> {
         form: Form,
         options: &Options,
     ) -> Result<Grid<'a>> {
-        let Sample { records: mut ahead, failure } = Sample::take(&mut *records);
+        let Sample { records: mut ahead, empty_rows, failure } = Sample::take(&mut *records);
         let top = match form {
             Form::Table if records.names().is_none() => heading::find(&ahead, options),
             Form::Plain if options.has_header == Some(true) && !ahead.is_empty() => Top::Header(0),
             _ => Top::Data(0),
         };
         let header = match top {
-            Top::Header(place) => ahead.drain(..=place).next_back(),
+            Top::Header(place) | Top::LikelyHeader(place) => ahead.drain(..=place).next_back(),
             Top::Data(place) => {
                 ahead.drain(..place);
                 None
@@ -112,6 +115,8 @@ impl<'a> Grid<'a> {
             width,
             wanted: options.wanted,
             is_ragged,
+            is_header_doubtful: matches!(top, Top::LikelyHeader(_)),
+            empty_rows,
             ahead: VecDeque::new(),
             failure,
         };
@@ -132,6 +137,7 @@ impl<'a> Grid<'a> {
     fn fit(&mut self, record: &mut Record) -> bool {
         // Files that were joined repeat the header.
         let is_header = |header: &Record| header.len() > 1 && record.cells().eq(header.cells());
+        self.empty_rows += u64::from(record.is_empty_row());
         if record.is_blank() || self.header.as_ref().is_some_and(is_header) {
             return false;
         }
@@ -246,7 +252,21 @@ impl<'a> Grid<'a> {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let ragged = "many rows have fewer fields than the others, and their last columns are taken as empty";
-        self.records.warnings().into_iter().chain(self.is_ragged.then(|| ragged.into())).collect()
+        let mut warnings = self.records.warnings();
+        if self.is_ragged {
+            warnings.push("many rows have fewer fields than the others, and their last columns are taken as empty".into());
+        }
+        if self.is_header_doubtful {
+            warnings.push("the first row is taken for a header, but could be data; say which with --header yes or no".into());
+        }
+        if self.empty_rows > 0 && self.wanted != Wanted::Posts {
+            warnings.push(format!("left out {} without any value", count(self.empty_rows, "row")));
+        }
+        warnings
+    }
+
+    /// Where it is a semicolon, numbers often have a decimal comma.
+    pub fn delimiter(&self) -> Option<&str> {
+        self.records.delimiter()
     }
 }

@@ -112,6 +112,11 @@ impl Record {
         self.values().filter(|value| !value.is_empty()).count()
     }
 
+    /// Blank, but more than an empty line.
+    pub fn is_empty_row(&self) -> bool {
+        self.len() > 1 && self.is_blank()
+    }
+
     pub fn is_blank(&self) -> bool {
         self.problem.is_none() && self.values().all(str::is_empty)
     }
@@ -139,29 +144,33 @@ pub trait Records {
 }
 
 /// The first records that are not blank.
+#[derive(Default)]
 pub struct Sample {
     pub records: Vec<Record>,
+    pub empty_rows: u64,
     /// What ended it early. The records before it are good.
     pub failure: Option<anyhow::Error>,
 }
 
 impl Sample {
     pub fn take(from: &mut dyn Records) -> Sample {
-        let mut records = Vec::new();
+        let mut sample = Sample::default();
         let mut bytes = 0;
-        while records.len() < SAMPLE_RECORDS && bytes < SAMPLE_BYTES {
+        while sample.records.len() < SAMPLE_RECORDS && bytes < SAMPLE_BYTES {
             let mut record = Record::default();
             match from.read(&mut record) {
-                Ok(true) if record.is_blank() => continue,
                 Ok(true) => {}
                 Ok(false) => break,
-                Err(error) => return Sample { records, failure: Some(error) },
+                Err(error) => return Sample { failure: Some(error), ..sample },
             }
             // Its refusal must not wait for the rest of it to be skipped.
             let is_too_large = record.problem.as_deref() == Some(TOO_LARGE);
-            bytes += if is_too_large { SAMPLE_BYTES } else { record.size() };
-            records.push(record);
+            sample.empty_rows += u64::from(record.is_empty_row());
+            if !record.is_blank() {
+                bytes += if is_too_large { SAMPLE_BYTES } else { record.size() };
+                sample.records.push(record);
+            }
         }
-        Sample { records, failure: None }
+        sample
     }
 }

@@ -143,7 +143,7 @@ impl Trial {
 
     fn into_shape(self, options: &Options) -> Shape {
         let width = match heading::find(&self.rows, options) {
-            Top::Header(place) => {
+            Top::Header(place) | Top::LikelyHeader(place) => {
                 let (header, body) = (&self.rows[place], &self.rows[place + 1..]);
                 header.len() + usize::from(heading::has_row_names(header, body))
             }

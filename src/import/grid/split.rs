@@ -192,7 +192,11 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: prop::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Default::default()
+        })]
 
         #[test]
         fn what_a_writer_quotes_comes_back(cells in prop::collection::vec("[a,;\" \n\\\\é]{0,6}", 1..5)) {
@@ -204,8 +208,8 @@ mod tests {
 
         #[test]
         fn a_text_with_undoubled_quotes_comes_back(text in "[a;\" é]{0,12}") {
-            // That would open a field of its own.
-            prop_assume!(!text.contains(";\""));
+            // A quote before a delimiter can be read in two ways.
+            prop_assume!(!text.replace(' ', "").contains("\";"));
             let mut record = Record::default();
             let line = format!("x;\"{text}\";;\"7\"");
             prop_assert!(Delimiter::of(";").split_undoubled(&line, 4, &mut record));

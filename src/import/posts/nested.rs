@@ -5,7 +5,7 @@
 //! describe or quote a post are not searched. Where some posts have an id or a date, a text
 //! elsewhere that has neither is a caption or a heading, and is left out.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::fields::Found;
 use super::keys::Keys;
@@ -20,7 +20,8 @@ use crate::import::options::{Options, Role};
 /// Under these keys, and those that start with `quoted` or `retweeted`, are no posts of the file.
 const DETAILS: &str = "includes meta _meta metadata search_metadata schema errors error entities \
     extended_entities hashtags symbols media attachments card embed facets poll reply reason \
-    referenced_tweets matching_rules tombstone @context";
+    referenced_tweets matching_rules tombstone @context query request params";
+const STATUS_KEYS: &str = "status code success ok error statusCode status_code count total";
 const NO_TEXT: &str = "it has no text in a field that predictd knows; name one with --text-field";
 /// Under these keys are posts that answer the one that has them.
 const ANSWERS: &str = "comments replies";
@@ -38,6 +39,8 @@ pub struct Finder<'o> {
     pub keys: Keys<'o>,
     /// Where posts with an id or a date were found.
     places: HashSet<String>,
+    /// The texts that the present page includes beside its posts, by id.
+    included: HashMap<String, String>,
     /// Where texts were passed over.
     pub left_out: BTreeSet<String>,
 }
@@ -52,6 +55,7 @@ impl<'o> Finder<'o> {
             options,
             keys: Keys::new(options),
             places: HashSet::new(),
+            included: HashMap::new(),
             left_out: BTreeSet::new(),
         }
     }
@@ -62,7 +66,8 @@ impl<'o> Finder<'o> {
         if path.iter().any(|key| self.is_detail(key)) {
             return Vec::new();
         }
-        let mut hits = self.search(value, &mut path, value);
+        self.included = networks::included_texts(value);
+        let mut hits = self.search(value, &mut path);
         for post in posts(&hits).filter(|post| post.is_complete()) {
             if self.places.len() < MAX_PLACES {
                 self.places.insert(post.place.clone());
@@ -76,7 +81,12 @@ impl<'o> Finder<'o> {
         }
         let is_listed = is_in_array && path.last().is_some_and(|key| self.has_records(key));
         if hits.is_empty() && (path.is_empty() || is_listed) {
-            hits.push(Hit::Other(without_post(value, path.is_empty())));
+            let place = match path.last() {
+                None => Place::Top,
+                Some(key) if self.places.contains(*key) => Place::AmongPosts,
+                Some(_) => Place::AmongEntries,
+            };
+            hits.push(Hit::Other(without_post(value, place)));
         }
         hits
     }
@@ -84,7 +94,7 @@ impl<'o> Finder<'o> {
     /// Whether an object that was too large to be read whole was a post itself.
     pub fn is_post(&self, shell: &Json) -> bool {
         let post = Post::from_object(shell, &[], &self.keys);
-        post.is_some_and(|post| post.sources.id.is_some() && !post.may_be_remark())
+        post.is_some_and(|post| post.sources.id.is_some() && !post.is_message())
     }
 
     fn has_records(&self, key: &str) -> bool {
@@ -129,10 +139,10 @@ impl<'o> Finder<'o> {
         })
     }
 
-    fn search<'j>(&mut self, value: &'j Json, path: &mut Vec<&'j str>, page: &Json) -> Vec<Hit> {
+    fn search<'j>(&mut self, value: &'j Json, path: &mut Vec<&'j str>) -> Vec<Hit> {
         match value {
-            Json::Object(_) => self.search_object(value, path, page),
-            Json::Array(items) => self.search_list(items, path, page),
+            Json::Object(_) => self.search_object(value, path),
+            Json::Array(items) => self.search_list(items, path),
             Json::String(text) if self.is_list_of_texts(path) => {
                 Vec::from_iter(Post::from_text(text, path).map(Box::new).map(Hit::Post))
             }
@@ -150,19 +160,16 @@ impl<'o> Finder<'o> {
         }
     }
 
-    fn search_list<'j>(
-        &mut self,
-        items: &'j [Json],
-        path: &mut Vec<&'j str>,
-        page: &Json,
-    ) -> Vec<Hit> {
-        let by_item: Vec<Vec<Hit>> =
-            items.iter().map(|item| self.search(item, path, page)).collect();
+    fn search_list<'j>(&mut self, items: &'j [Json], path: &mut Vec<&'j str>) -> Vec<Hit> {
+        let by_item: Vec<Vec<Hit>> = items.iter().map(|item| self.search(item, path)).collect();
         let has_posts = by_item.iter().any(|hits| posts(hits).any(|post| post.is_alone));
+        let is_item = |post: &Post| post.is_alone && Some(&post.place[..]) == path.last().copied();
+        let are_posts = by_item.iter().any(|hits| posts(hits).any(is_item));
+        let place = if are_posts { Place::AmongPosts } else { Place::AmongEntries };
         let mut all = Vec::new();
         for (item, mut hits) in items.iter().zip(by_item) {
             if hits.is_empty() && has_posts {
-                hits.push(Hit::Other(without_post(item, false)));
+                hits.push(Hit::Other(without_post(item, place)));
             }
             for hit in &mut hits {
                 if let Hit::Post(post) = hit {
@@ -178,49 +185,57 @@ impl<'o> Finder<'o> {
         &mut self,
         (key, inner): &'j (String, Json),
         path: &mut Vec<&'j str>,
-        page: &Json,
     ) -> Vec<Hit> {
         if !inner.is_nested() || self.is_detail(key) {
             return Vec::new();
         }
         path.push(key);
-        let hits = self.search(inner, path, page);
+        let hits = self.search(inner, path);
         path.pop();
         hits
     }
 
-    fn search_object<'j>(
-        &mut self,
-        object: &'j Json,
-        path: &mut Vec<&'j str>,
-        page: &Json,
-    ) -> Vec<Hit> {
+    fn search_object<'j>(&mut self, object: &'j Json, path: &mut Vec<&'j str>) -> Vec<Hit> {
         if let Some(found) = networks::jetstream(object) {
             return vec![Hit::Event(found)];
         }
         if let Some(mut post) = Post::from_object(object, path, &self.keys) {
-            if let Some(wrapped) = self.wrapped_posts(object, &post, path, page) {
+            if let Some(wrapped) = self.wrapped_posts(object, &post, path) {
                 return wrapped;
             }
             if post.fields.text.starts_with("RT @") {
-                post.fields.original = self.original(object, page);
+                post.fields.original = self.original(object);
             }
             return vec![Hit::Post(Box::new(post))];
         }
-        // An object with an id of its own is one post, if it has its text in a part of itself.
+        self.search_parts(object, path)
+    }
+
+    /// For an object without a text. If it has an id, and a part of it is a post, that part is its
+    /// body. The other parts then only describe it, unless they are lists of whole posts.
+    fn search_parts<'j>(&mut self, object: &'j Json, path: &mut Vec<&'j str>) -> Vec<Hit> {
         let has_id = self.keys.find(Role::Id, object, path).is_some();
+        let mut body = None;
         let mut hits = Vec::new();
         for member in object.members() {
-            let inner = self.search_member(member, path, page);
+            let mut inner = self.search_member(member, path);
             let is_body =
                 |post: &Post| post.is_alone && post.place == member.0 && post.is_complete();
-            if has_id && matches!(&inner[..], [Hit::Post(post)] if is_body(post)) {
-                hits = inner;
-                break;
+            if has_id && body.is_none() && matches!(&inner[..], [Hit::Post(post)] if is_body(post))
+            {
+                body = inner.pop();
             }
-            hits.extend(inner);
+            hits.append(&mut inner);
         }
-        if let [Hit::Post(post)] = &mut hits[..]
+        let has_body = body.is_some();
+        if let Some(body) = body {
+            hits.retain(
+                |hit| matches!(hit, Hit::Post(post) if post.is_complete() && !post.is_alone),
+            );
+            hits.insert(0, body);
+        }
+        let is_one_post = has_body || hits.len() == 1;
+        if let Some(Hit::Post(post)) = hits.first_mut().filter(|_| is_one_post)
             && post.is_alone
         {
             post.complete(object, path, &self.keys);
@@ -234,59 +249,76 @@ impl<'o> Finder<'o> {
         object: &'j Json,
         own: &Post,
         path: &mut Vec<&'j str>,
-        page: &Json,
     ) -> Option<Vec<Hit>> {
-        let has_id = own.sources.id.is_some();
-        let is_remark = own.may_be_remark();
+        let is_status = own.is_message() && reports_status(object, &own.fields.text);
         let mut wrapped = Vec::new();
         for member @ (key, inner) in object.members() {
             let is_list = has_word(LIST_KEYS, key);
-            let is_array = matches!(inner, Json::Array(_));
-            if is_list && is_remark && !has_id && *inner == Json::Array(Vec::new()) {
+            if is_status && is_list && !own.is_complete() && *inner == Json::Array(Vec::new()) {
                 wrapped.push(Hit::Other(Found::EmptyPage));
             }
-            if !(is_list || is_array || (is_remark && !own.is_complete())) {
+            if !(is_list || is_status || matches!(inner, Json::Array(_))) {
                 continue;
             }
-            let hits = self.search_member(member, path, page);
-            if posts(&hits).next().is_none() {
-                continue;
-            }
+            let hits = self.search_member(member, path);
+            let has_posts = posts(&hits).next().is_some();
             let are_complete = posts(&hits).any(Post::is_complete);
-            let are_answers = has_word(ANSWERS, key) && !has_word("message msg", own.text_key());
-            let is_wrapper = match (is_list, is_remark) {
-                (true, true) => is_array || !has_id,
-                (true, false) => are_complete && !has_id,
-                (false, true) => are_complete && !has_id && !are_answers,
-                (false, false) => false,
+            let is_wrapper = match is_list {
+                true if are_complete => own.is_message() || !own.is_complete(),
+                true => has_posts && is_status,
+                false => are_complete && is_status && own.sources.id.is_none(),
             };
             if is_wrapper {
                 wrapped.extend(hits);
-            } else if are_complete || has_word(ANSWERS, key) {
+            } else if are_complete || (has_posts && has_word(ANSWERS, key)) {
                 self.leave_out(key);
             }
         }
         Some(wrapped).filter(|wrapped| !wrapped.is_empty())
     }
 
-    fn original(&mut self, retweet: &Json, page: &Json) -> Option<String> {
+    fn original(&mut self, retweet: &Json) -> Option<String> {
         let is_original =
             |(key, inner): &&(String, Json)| key.starts_with("retweeted") && inner.is_object();
-        let inside = retweet.members().iter().find(is_original).map(|(_, inner)| inner);
-        let original = inside.or_else(|| networks::referenced_original(retweet, page))?;
-        let hits = self.search(original, &mut Vec::new(), &Json::Null);
+        let Some((_, original)) = retweet.members().iter().find(is_original) else {
+            return networks::referenced_text(retweet, &self.included);
+        };
+        let hits = self.search(original, &mut Vec::new());
         let found = posts(&hits).next().map(|post| post.fields.text.clone());
         // A flag may have named the short text, and the original has a whole one.
         networks::whole_text(original).or(found)
     }
 }
 
+/// Whether an object's message is a server's word on how a request went.
+fn reports_status(object: &Json, message: &str) -> bool {
+    let message = message.to_lowercase();
+    has_word("ok done", message.trim_end_matches(['.', '!']))
+        || message.contains("success")
+        || object.members().iter().any(|(key, _)| has_word(STATUS_KEYS, key))
+}
+
+/// Where a value stands.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    Top,
+    AmongPosts,
+    /// Its neighbours hold a post each, as the entries of a timeline do.
+    AmongEntries,
+}
+
 /// What a value is that stands where a post could, and has none.
-fn without_post(value: &Json, is_at_top: bool) -> Found {
-    let is_entry = value.has("type") || value.members().iter().any(|(_, inner)| inner.is_object());
-    if is_at_top && is_empty_page(value) {
+fn without_post(value: &Json, place: Place) -> Found {
+    let is_other_entry = match place {
+        Place::Top => false,
+        Place::AmongPosts => value.has("type"),
+        Place::AmongEntries => {
+            value.has("type") || value.members().iter().any(|(_, inner)| inner.is_object())
+        }
+    };
+    if place == Place::Top && is_empty_page(value) {
         Found::EmptyPage
-    } else if networks::is_notice(value) || *value == Json::Null || (is_entry && !is_at_top) {
+    } else if networks::is_notice(value) || *value == Json::Null || is_other_entry {
         Found::Notice
     } else {
         Found::Bad(NO_TEXT.into())

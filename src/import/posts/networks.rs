@@ -1,5 +1,7 @@
 //! What single networks do that no general rule covers.
 
+use std::collections::HashMap;
+
 use super::fields::{Fields, Found};
 use super::repair::without_markup;
 use crate::import::dates;
@@ -44,14 +46,19 @@ pub fn whole_text(post: &Json) -> Option<String> {
     WHOLE_TEXTS.iter().find_map(|path| text_at(post, path))
 }
 
-/// The retweeted post in version 2 of Twitter's API: in the retweet, or else in its page.
-pub fn referenced_original<'j>(post: &'j Json, page: &'j Json) -> Option<&'j Json> {
+/// The texts that a page of version 2 of Twitter's API includes, by id.
+pub fn included_texts(page: &Json) -> HashMap<String, String> {
+    let entry =
+        |post: &Json| Some((text_at(post, "id")?, whole_text(post).or(text_at(post, "text"))?));
+    page.at("includes.tweets").map_or(&[][..], Json::items).iter().filter_map(entry).collect()
+}
+
+/// The text of the post that such a retweet refers to: in the reference, or else in its page.
+pub fn referenced_text(post: &Json, included: &HashMap<String, String>) -> Option<String> {
     let is_retweet = |item: &&Json| item.get("type").and_then(Json::as_str) == Some("retweeted");
     let reference = post.get("referenced_tweets")?.items().iter().find(is_retweet)?;
-    if reference.has("text") {
-        return Some(reference);
-    }
-    page.at("includes.tweets")?.items().iter().find(|other| other.get("id") == reference.get("id"))
+    let in_page = || included.get(&text_at(reference, "id")?).cloned();
+    whole_text(reference).or(text_at(reference, "text")).or_else(in_page)
 }
 
 /// Nothing unless it is an event of Bluesky's Jetstream, whose address comes in pieces.

@@ -94,7 +94,11 @@ impl Post {
                 Role::Date => self.set_date(value, object),
                 _ => self.fields.label = value,
             }
-            self.sources[role] = Some(Source::new(path, &key, rank));
+            let mut source = Source::new(path, &key, rank);
+            if role == Role::Date && self.fields.zone.is_some() {
+                source.path += " with its zone";
+            }
+            self.sources[role] = Some(source);
         }
         if let Some(whole) =
             networks::whole_text(object).filter(|_| keys.options.fields.text.is_none())
@@ -126,13 +130,9 @@ impl Post {
         self.sources.id.is_some() || self.sources.date.is_some()
     }
 
-    pub fn text_key(&self) -> &str {
-        self.sources.text.as_ref().map_or("", |source| &source.key)
-    }
-
-    /// Unlike `text`, a key such as `message` or `body` may be a server's remark on its answer.
-    pub fn may_be_remark(&self) -> bool {
-        let key = self.text_key().to_lowercase();
-        !key.contains("text") && !key.contains("tweet")
+    /// Its text may be a server's remark on an answer.
+    pub fn is_message(&self) -> bool {
+        let key = self.sources.text.as_ref().map(|source| source.key.to_lowercase());
+        key.is_some_and(|key| key == "message" || key == "msg")
     }
 }

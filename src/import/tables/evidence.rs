@@ -2,11 +2,13 @@
 //! not fit, and text is what remains.
 
 use super::numbers::{self, Size};
-use super::spelling::{self, Content};
+use super::spelling::{self, Content, Style};
 use crate::db::PlainType;
+use crate::import::account::shown;
 use crate::import::dates::{DateOrder, Detail, Reading};
 use crate::import::grid::{Cell, Mark};
 use crate::import::options::DecimalMark;
+use crate::wording::count;
 
 /// A database may index only texts up to some length, and this is below any such.
 const LONGEST_SHORT_TEXT: usize = 8000;
@@ -38,12 +40,15 @@ pub struct Dates {
     pub order: Option<DateOrder>,
     /// The first that may have the day or the month first.
     pub unclear: Option<Example>,
+    has_short_years: bool,
 }
 
 pub struct Evidence {
     pub values: u64,
     pub gaps: u64,
-    pub first_gap: Option<String>,
+    first_gap: Option<String>,
+    /// Such as `NA`, which may be a code.
+    named_nulls: u64,
     longest: usize,
     with_point: Option<Numbers>,
     with_comma: Option<Numbers>,
@@ -52,7 +57,7 @@ pub struct Evidence {
     truths: Option<Truths>,
     pub dates: Option<Dates>,
     /// The value that made it text, after others that were not.
-    pub misfit: Option<Example>,
+    misfit: Option<Example>,
 }
 
 impl Numbers {
@@ -82,12 +87,18 @@ impl Evidence {
             values: 0,
             gaps: 0,
             first_gap: None,
+            named_nulls: 0,
             longest: 0,
             with_point: allows(DecimalMark::Point),
             with_comma: allows(DecimalMark::Comma),
             marked: None,
             truths: Some(Truths::default()),
-            dates: Some(Dates { detail: Detail::Day, order: date_order, unclear: None }),
+            dates: Some(Dates {
+                detail: Detail::Day,
+                order: date_order,
+                unclear: None,
+                has_short_years: false,
+            }),
             misfit: None,
         }
     }
@@ -102,7 +113,10 @@ impl Evidence {
     /// `scratch` is room to work in.
     pub fn observe(&mut self, line: u64, cell: Cell, content: Content, scratch: &mut String) {
         let value = match content {
-            Content::Null => return,
+            Content::Null => {
+                self.named_nulls += u64::from(!cell.text.trim().is_empty());
+                return;
+            }
             Content::Gap(gap) => {
                 self.gaps += 1;
                 self.first_gap.get_or_insert_with(|| gap.into());
@@ -190,6 +204,37 @@ impl Evidence {
             (None, None) => PlainType::Text,
         }
     }
+
+    /// What the user should know of how the column was read.
+    pub fn notes(&self, plain_type: PlainType, style: Style) -> Vec<String> {
+        let mut notes = Vec::new();
+        if let Some(gap) = self.first_gap.as_ref().filter(|_| !plain_type.is_text()) {
+            notes.push(format!("NULL for {} such as {}", count(self.gaps, "value"), shown(gap)));
+        }
+        if self.named_nulls > 0 && plain_type.is_text() {
+            notes.push(format!("NULL for {} such as NA", count(self.named_nulls, "value")));
+        }
+        if let Some(Example { line, text }) = &self.misfit {
+            notes.push(format!("text because of {} in line {line}", shown(text)));
+        }
+        if let Some(Example { text, .. }) = self.marked.as_ref().filter(|_| plain_type.is_number())
+            && (text.contains(',') || style.decimal_mark == DecimalMark::Comma)
+        {
+            let mut spelled = String::new();
+            numbers::spell(text, style.decimal_mark, &mut spelled);
+            notes.push(format!("{} read as {spelled}", shown(text)));
+        }
+        if let Some(dates) = &self.dates {
+            let order =
+                if style.date_order == Some(DateOrder::Dmy) { "day first" } else { "month first" };
+            notes.extend(dates.unclear.as_ref().map(|_| order.into()));
+            notes.extend(dates.has_short_years.then(|| "short years are 1970 to 2069".into()));
+        }
+        if self.values + self.gaps == 0 {
+            notes.push("empty".into());
+        }
+        notes
+    }
 }
 
 impl Dates {
@@ -197,6 +242,9 @@ impl Dates {
     fn with(mut self, line: u64, value: &str) -> Option<Dates> {
         let (reading, detail) = spelling::date(value, self.order)?;
         self.detail = self.detail.max(detail);
+        let has_year =
+            || value.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() >= 4);
+        self.has_short_years |= reading.is_some() && !has_year();
         match reading {
             Some(Reading::Shows(order, _)) if *self.order.get_or_insert(order) != order => {
                 return None;

@@ -40,7 +40,12 @@ pub fn spell(text: &str, mark: DecimalMark, out: &mut String) -> Option<Size> {
     let (mantissa, exponent) = split_at(unsigned, |c| c == 'e' || c == 'E');
     let (whole, fraction) = split_at(mantissa, |c| c == point);
     let is_phone_number = text.starts_with('+') && whole.len() >= 7 && fraction.is_none();
-    if is_phone_number || !push_whole(whole, grouping, fraction, out) {
+    let is_ip_address =
+        || text.split('.').count() == 4 && text.split('.').all(|part| part.parse::<u8>().is_ok());
+    if is_phone_number
+        || (mark == DecimalMark::Comma && is_ip_address())
+        || !push_whole(whole, grouping, fraction, out)
+    {
         return None;
     }
     if fraction.is_none() && exponent.is_none() {

@@ -30,7 +30,7 @@ pub struct Target {
 
 impl Target {
     pub fn new(columns: &[Column], key: Key) -> Target {
-        Target { columns: columns.to_vec(), adds_ids: key == Key::Added }
+        Target { columns: columns.to_vec(), adds_ids: key.is_added() }
     }
 
     fn width(&self) -> usize {

@@ -16,7 +16,6 @@ use crate::import::grid::{Grid, Record};
 use crate::import::looks::{self, share};
 use crate::import::options::{DecimalMark, Options, Wanted};
 use crate::import::packed::Origin;
-use crate::wording::count;
 
 /// CrateDB takes 1,000, and the id is one of them.
 const MAX_COLUMNS: usize = 999;
@@ -40,6 +39,14 @@ pub enum Key {
     /// With its place among the columns.
     Own(usize),
     Added,
+    /// Added, because the file's own ids cannot be a key.
+    AddedBeside,
+}
+
+impl Key {
+    pub fn is_added(self) -> bool {
+        !matches!(self, Key::Own(_))
+    }
 }
 
 #[derive(Clone)]
@@ -62,6 +69,7 @@ struct Pass {
     /// As the file has them, or as they were guessed.
     names: Vec<String>,
     titles: Vec<String>,
+    has_semicolons: bool,
     has_names: bool,
     /// The column that is meant as the id, and whether it can be.
     key: Option<(usize, bool)>,
@@ -94,7 +102,7 @@ impl Survey {
             format!("line {line} looks like a sum of the others; if it is, remove it from the file or the table")
         }));
         pass.name(&mut columns, key, id);
-        if key == Key::Added {
+        if key.is_added() {
             let notes = vec!["added".into()];
             account.columns.push(Taken {
                 name: id.into(),
@@ -111,7 +119,7 @@ impl Survey {
     /// Added ids depend on the first row, so mending it later would add all rows a second time.
     pub fn check_start(&self) -> Result<()> {
         match &self.bad_start {
-            Some(problem) if self.key == Key::Added || self.rows == 0 => bail!("{problem}"),
+            Some(problem) if self.key.is_added() || self.rows == 0 => bail!("{problem}"),
             _ => Ok(()),
         }
     }
@@ -150,6 +158,7 @@ impl Pass {
         };
         let is_key = self.observe(grid, options, key)?;
         self.key = key.map(|place| (place, is_key));
+        self.has_semicolons = grid.delimiter() == Some(";");
         self.has_names = grid.has_names();
         let name =
             |place: usize| guessed.get(place).copied().unwrap_or(grid.name(place)).to_owned();
@@ -212,23 +221,18 @@ impl Pass {
     /// Where all marks have three digits after them, the other columns decide.
     fn unclear_mark(&self, place: usize) -> Result<DecimalMark> {
         let is_shown = |mark| self.evidence.iter().any(|other| other.decimal_marks() == [mark]);
-        match (
-            is_shown(DecimalMark::Point),
-            is_shown(DecimalMark::Comma),
-            &self.evidence[place].marked,
-        ) {
-            (false, true, _) => Ok(DecimalMark::Comma),
-            (false, false, Some(Example { line, text }))
-            | (true, true, Some(Example { line, text }))
-                if text.contains(',') =>
-            {
-                bail!(
-                    "line {line}: the comma of {} in {} may mark decimals or thousands; say which with --decimal-mark comma or --decimal-mark point",
-                    shown(text),
-                    self.titles[place]
-                )
-            }
-            _ => Ok(DecimalMark::Point),
+        let Some(Example { line, text }) = &self.evidence[place].marked else {
+            return Ok(DecimalMark::Point);
+        };
+        match (is_shown(DecimalMark::Point), is_shown(DecimalMark::Comma)) {
+            (false, true) => Ok(DecimalMark::Comma),
+            (true, false) => Ok(DecimalMark::Point),
+            _ if text.contains('.') && !self.has_semicolons => Ok(DecimalMark::Point),
+            _ => bail!(
+                "line {line}: {} in {} may have decimals or thousands; say how decimals are marked with --decimal-mark comma or --decimal-mark point",
+                shown(text),
+                self.titles[place]
+            ),
         }
     }
 
@@ -263,7 +267,7 @@ impl Pass {
             "{title} {fault}, so it cannot be the id; leave out --id-field"
         );
         account.warnings.push(format!("{title} {fault}, so it is kept beside an id that is added"));
-        Ok(Key::Added)
+        Ok(Key::AddedBeside)
     }
 
     fn name(&self, columns: &mut [Column], key: Key, id: &str) {
@@ -285,36 +289,12 @@ impl Pass {
     }
 
     fn describe(&self, column: &Column) -> Taken {
-        let evidence = &self.evidence[column.place];
-        let mut notes = Vec::new();
-        if let Some(gap) = evidence.first_gap.as_ref().filter(|_| !column.plain_type.is_text()) {
-            notes.push(format!(
-                "NULL for {} such as {}",
-                count(evidence.gaps, "value"),
-                shown(gap)
-            ));
+        Taken {
+            name: column.name.clone(),
+            type_name: Some(column.plain_type.name()),
+            from: Some(self.titles[column.place].clone()),
+            notes: self.evidence[column.place].notes(column.plain_type, column.style),
         }
-        if let Some(Example { line, text }) = &evidence.misfit {
-            notes.push(format!("text because of {} in line {line}", shown(text)));
-        }
-        if let Some(Example { text, .. }) =
-            evidence.marked.as_ref().filter(|_| column.plain_type.is_number())
-        {
-            let mut spelled = String::new();
-            super::numbers::spell(text, column.style.decimal_mark, &mut spelled);
-            if text.contains(',') || column.style.decimal_mark == DecimalMark::Comma {
-                notes.push(format!("{} read as {spelled}", shown(text)));
-            }
-        }
-        if evidence.dates.as_ref().is_some_and(|dates| dates.unclear.is_some()) {
-            let is_day_first = column.style.date_order == Some(DateOrder::Dmy);
-            notes.push(if is_day_first { "day first" } else { "month first" }.into());
-        }
-        if evidence.values + evidence.gaps == 0 {
-            notes.push("empty".into());
-        }
-        let from = Some(self.titles[column.place].clone());
-        Taken { name: column.name.clone(), type_name: Some(column.plain_type.name()), from, notes }
     }
 }
 

@@ -47,6 +47,11 @@ fn match_columns(table: &PlainTable, id: &str, survey: &Survey) -> Result<Target
     let mut target = Target::new(&survey.columns, survey.key);
     // An earlier file's ids repeated, and were kept beside added ones.
     let beside = format!("file_{}", sql_name(id));
+    ensure!(
+        survey.key != Key::AddedBeside || !has_column(table, id) || has_column(table, &beside),
+        "its ids are not all there and different, while those of {} are its key; mend them, or have new ids added to all its rows with --id-field ''",
+        table.name()
+    );
     if let Key::Own(index) = survey.key
         && has_column(table, &beside)
         && !survey.columns.iter().any(|column| column.name == beside)

@@ -5,6 +5,7 @@ mod posts;
 mod reading;
 mod report;
 mod table;
+mod writer;
 
 pub use posts::{Loader, read_posts};
 pub use report::Report;

@@ -1,26 +1,23 @@
 //! Loads plain tables, with every column.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 
 use super::fitting::{self, Fitted};
 use super::reading::{BATCH_BYTES, Reading};
-use super::report::{Report, refusal};
-use crate::db::{self, Db, Filling, PlainRows, TableName};
+use super::report::Report;
+use super::writer::{Writer, Written};
+use crate::db::{Db, PlainRows, TableName};
 use crate::import::tables::{self, Survey, Target};
 use crate::import::{self, Item, Options, Origin};
-use crate::service::blame::{Experiment, Pass, run_around_bad_rows};
 
 /// The server works on one batch while the next is on its way.
 const BATCHES_AT_ONCE: usize = 2;
-/// So many rows whose ids are there already are compared with the table's.
-const COMPARED_ROWS: usize = 20;
 /// A table that refuses all of a batch of this size will refuse the others too.
 const HOPELESS_ROWS: usize = 1000;
 
@@ -105,11 +102,7 @@ impl TableLoader<'_> {
         let own_names = target.columns.iter().map(|column| &column.name[..]);
         let names: Vec<&str> =
             target.adds_ids.then_some(self.id).into_iter().chain(own_names).collect();
-        let writer = Writer {
-            filling: table.filling(&names, self.id)?,
-            looks_first: !was_empty,
-            is_to_compare: Cell::new(!target.adds_ids),
-        };
+        let writer = Writer::new(table.filling(&names, self.id)?, target.adds_ids, was_empty);
         let next = async |mut reading: Reading<PlainRows>| {
             anyhow::Ok(reading.next().await?.map(|batch| (batch, reading)))
         };
@@ -120,11 +113,16 @@ impl TableLoader<'_> {
             .map_ok(|(line, item)| writer.write_item(line, item))
             .try_buffered(BATCHES_AT_ONCE);
         let mut written = std::pin::pin!(written);
-        while let Some(Written { imported, already_there, bad }) = written.try_next().await? {
+        while let Some(Written { imported, already_there, bad, warning }) =
+            written.try_next().await?
+        {
             self.report.imported += imported;
             self.report.already_there += already_there;
             self.records_read.fetch_add(imported + already_there, Ordering::Relaxed);
             bad.iter().for_each(|(line, problem)| self.report.note_bad(*line, problem));
+            if let Some(warning) = warning {
+                self.report.note::<()>(0, Item::Warning(warning));
+            }
             ensure!(
                 imported + already_there > 0 || bad.len() < HOPELESS_ROWS,
                 "{} refuses every row; see why above",
@@ -132,96 +130,5 @@ impl TableLoader<'_> {
             );
         }
         Ok(table.catch_up().await?)
-    }
-}
-
-#[derive(Default)]
-struct Written {
-    imported: u64,
-    already_there: u64,
-    /// Each line with its problem.
-    bad: Vec<(u64, String)>,
-}
-
-struct Writer<'a> {
-    filling: Filling<'a>,
-    looks_first: bool,
-    /// The first batch whose ids the table has is compared with it.
-    is_to_compare: Cell<bool>,
-}
-
-impl Writer<'_> {
-    async fn write_item(&self, line: u64, item: Item<PlainRows>) -> Result<Written> {
-        match item {
-            Item::Row(rows) => self.write(&rows).await,
-            Item::Bad(problem) => Ok(Written { bad: vec![(line, problem)], ..Written::default() }),
-            _ => Ok(Written::default()),
-        }
-    }
-
-    async fn write(&self, rows: &PlainRows) -> Result<Written> {
-        let mut new: Vec<usize> = (0..rows.len()).collect();
-        if self.looks_first {
-            new = self.filling.unknown(rows, &new).await?;
-        }
-        if new.len() < rows.len() && self.is_to_compare.take() {
-            self.check_are_the_same(rows, &new).await?;
-        }
-        let mut inserting = Inserting { filling: &self.filling, rows, written: Written::default() };
-        if !new.is_empty() {
-            match self.filling.copy(rows, &new).await? {
-                Some(copied) => inserting.written.imported = copied,
-                None => run_around_bad_rows(&mut inserting, &new).await?,
-            }
-        }
-        let mut written = inserting.written;
-        written.already_there =
-            (rows.len() as u64).saturating_sub(written.imported + written.bad.len() as u64);
-        Ok(written)
-    }
-
-    /// Files that each number their rows from 1 would otherwise lose them as already there. One
-    /// difference in a row is taken for an edit.
-    async fn check_are_the_same(&self, rows: &PlainRows, new: &[usize]) -> Result<()> {
-        let known: Vec<usize> = (0..rows.len())
-            .filter(|row| new.binary_search(row).is_err())
-            .take(COMPARED_ROWS)
-            .collect();
-        let mut strangers = Vec::new();
-        for &row in &known {
-            if self.filling.differences(rows, row).await? > 1 {
-                strangers.push(rows.line(row));
-            }
-        }
-        if 2 * strangers.len() > known.len() {
-            bail!(
-                "line {}: the table has another row with this id, and so for most ids that it knows; import into another table, or have new ids added with --id-field ''",
-                strangers[0]
-            );
-        }
-        Ok(())
-    }
-}
-
-struct Inserting<'a> {
-    filling: &'a Filling<'a>,
-    rows: &'a PlainRows,
-    written: Written,
-}
-
-impl Experiment for Inserting<'_> {
-    /// Its place in the batch.
-    type Row = usize;
-
-    async fn run(&mut self, chosen: &[usize]) -> db::Result<Pass> {
-        self.filling
-            .insert(self.rows, chosen, &mut self.written.imported)
-            .await
-            .map(|()| Pass::Proven)
-    }
-
-    async fn blame(&mut self, &row: &usize, error: db::Error) -> db::Result<()> {
-        self.written.bad.push((self.rows.line(row), refusal(error)?));
-        Ok(())
     }
 }

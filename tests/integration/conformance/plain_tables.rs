@@ -14,6 +14,8 @@ tests! {
     a_table_of_the_user_is_filled_around_refused_rows: on_both,
     every_format_gives_the_same_table: on_postgres,
     what_is_unclear_is_refused_before_any_change: on_postgres,
+    a_header_is_told_from_a_row: on_postgres,
+    another_unique_column_refuses_a_row: on_postgres,
 }
 
 fn import(db: &Database, file: impl AsRef<[u8]>, flags: &[&str]) -> Command {
@@ -100,6 +102,8 @@ fn a_file_keeps_its_own_ids_if_they_are_unique(db: &Database) {
     );
     import(db, "ID,a,b\n1,other,3\n2,rows,4\n", &[])
         .fails(1, &["another row with this id", "--id-field ''"]);
+    import(db, "ID,a,b\n1,y,2\n1,z,3\n", &[]).fails(1, &["not all there and different"]);
+    import(db, "ID,a,b\n1,y,2\n", &[]).fails(0, &["line 2: the table has other values"]);
     assert_eq!(db.value("select id, a from plain order by id"), "1|y,2|x,3|y");
 
     db.rows("drop table plain");
@@ -150,6 +154,7 @@ fn what_is_unclear_is_refused_before_any_change(db: &Database) {
     let wide: Vec<String> = (0..1000).map(|number| format!("c{number}")).collect();
     for (file, cure) in [
         ("a;b\n1,234;x\n", "--decimal-mark"),
+        ("a;b\n1.234;x\n", "--decimal-mark"),
         ("a,b\n03/04/2024,x\n", "--date-order"),
         ("a,b\n1,2,3\n4,5\n6,7\n", "line 2: it has 3 fields"),
         (&format!("{0}\n{0}x\n", wide.join(",")), "over 999 columns"),
@@ -161,4 +166,30 @@ fn what_is_unclear_is_refused_before_any_change(db: &Database) {
     import(db, "a;b\n1,234;03/04/2024\n", &["--decimal-mark", "comma", "--date-order", "dmy"])
         .succeeds();
     assert_eq!(db.value("select a, b from plain"), "1.234|2024-04-03");
+}
+
+fn a_header_is_told_from_a_row(db: &Database) {
+    for (file, kind, rows, told) in [
+        (
+            "state,2020-01-31,2020-02-29\nOhio,1.5,2\nUtah,2.5,3\n",
+            "regress",
+            2,
+            "c_2020_01_31 double",
+        ),
+        ("state,2019,2021\nOhio,1,2\nUtah,2,3\n", "regress", 2, "c_2021 bigint"),
+        ("ann\tbook\nbob\tlamp\n", "recommend", 2, "no header"),
+        ("ann\tbook\nbob\tlamp\n", "classify", 1, "--header"),
+        ("Ann,,,\nCid,x,y,z\nDan,u,v,w\nEve,p,q,r\n", "classify", 4, "no header"),
+        ("ip,n\n192.168.100.101,1\n,\n", "classify", 1, "ip text"),
+    ] {
+        db.rows("drop table if exists plain");
+        import(db, file, &["--kind", kind]).fails(0, &[told]);
+        assert_eq!(db.count("plain"), rows, "{file}");
+    }
+}
+
+fn another_unique_column_refuses_a_row(db: &Database) {
+    db.rows("create table plain (id bigint primary key, email text unique, n bigint)");
+    import(db, "email,n\na@x,1\na@x,2\n", &[]).fails(1, &["line 3: the table refuses it"]);
+    assert_eq!(db.value("select n from plain"), "1");
 }

@@ -38,10 +38,13 @@ fn looks_like_ids(column: &Column, date: Option<usize>) -> bool {
     // Sentiment140's ids start at 3, and stand between its label and its date.
     let is_before_date =
         column.name.is_empty() && column.place > 0 && date == Some(column.place + 1);
+    // `uid` and `from_id` are as long, and are the author's.
+    let name = names::simplify(column.name);
+    let may_be_posts =
+        name.is_empty() || name == "tid" || (name.starts_with("tw") && name.ends_with("id"));
     let is_id = |value: &str| {
-        let is_number = looks::is_digits(value) && !ids::looks_rounded(value);
+        let is_number = may_be_posts && looks::is_digits(value) && !ids::looks_rounded(value);
         value.starts_with("at://") || (is_number && (value.len() >= 15 || is_before_date))
     };
-    (column.name.is_empty() || names::simplify(column.name).contains("id"))
-        && column.holds(is_id) >= 0.9
+    column.holds(is_id) >= 0.9
 }
