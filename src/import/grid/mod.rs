@@ -105,7 +105,10 @@ impl<'a> Grid<'a> {
             (None, None) => 0,
         };
         let short = ahead.iter().filter(|row| row.problem.is_none() && row.len() < width).count();
-        let is_ragged = options.wanted != Wanted::Posts && short >= 3 && 10 * short >= ahead.len();
+        let is_ragged = options.wanted != Wanted::Posts
+            && records.delimiter().is_some()
+            && short >= 3
+            && 10 * short >= ahead.len();
         let mut grid = Grid {
             records,
             format,
