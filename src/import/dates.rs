@@ -138,7 +138,9 @@ pub fn ask_for_order(line: u64, date: &str) -> String {
 fn read_parts(text: &str, order: Option<DateOrder>, zone: &Zone) -> Option<(Reading, Detail)> {
     // JavaScript adds the zone's name in brackets.
     let mut text = text.split('(').next()?.to_lowercase();
-    if let Some(dotted) = DOTTED_CLOCK.as_ref()?.captures(&text) {
+    if text.contains('.')
+        && let Some(dotted) = DOTTED_CLOCK.as_ref()?.captures(&text)
+    {
         text = format!("{}{}{}", &dotted[1], dotted[2].replace('.', ":"), &dotted[3]);
     }
     let (time, offset, day, detail) = match CLOCK.as_ref()?.captures(&text) {
