@@ -1,4 +1,4 @@
-//! The way from the threads that wait for the database to those that classify and learn.
+//! The way from the threads that wait for the database to those that answer and learn.
 
 use anyhow::{Context, Result};
 
@@ -7,4 +7,17 @@ pub async fn compute<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stati
     let (sender, receiver) = tokio::sync::oneshot::channel();
     rayon::spawn(move || _ = sender.send(work()));
     receiver.await.context("a classifying thread stopped")
+}
+
+/// The same on as many threads of its own, so that no batch waits in line behind long work.
+pub async fn train<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    let threads = rayon::ThreadPoolBuilder::new()
+        .num_threads(rayon::current_num_threads())
+        .thread_name(|number| format!("learn-{number}"))
+        // The receiver reports it. Without a handler, the whole daemon would end.
+        .panic_handler(drop)
+        .build()?;
+    let (sender, receiver) = tokio::sync::oneshot::channel();
+    threads.spawn(move || _ = sender.send(work()));
+    receiver.await.context("a learning thread stopped")
 }

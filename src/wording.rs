@@ -27,6 +27,18 @@ pub fn percent(share: f64) -> String {
     format!("{:.2}%", 100.0 * share)
 }
 
+/// With four digits that count, or all that a whole number has.
+pub fn significant(number: f64) -> String {
+    match number.abs() {
+        0.0 => "0".into(),
+        1e-4..1e15 => {
+            let decimals = (3.0 - number.abs().log10().floor()).max(0.0) as usize;
+            format!("{number:.decimals$}")
+        }
+        _ => format!("{number:.3e}"),
+    }
+}
+
 /// Aligned columns; a heading that starts with `>` aligns its column to the right.
 pub fn table<const N: usize>(
     headings: [&str; N],

@@ -4,19 +4,22 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
 use super::file_flags::FileFlags;
-use super::flags::{AnswerFlags, Global, TableFlags};
+use super::flags::{AnswerFlags, ClassFlags, Global, TableFlags};
 use super::model_source::ModelSource;
 use super::output;
 use crate::config::{Invalid, Settings};
 use crate::db::Tables;
-use crate::import::{self, Origin};
-use crate::kinds::Report;
+use crate::import::tables::Target;
+use crate::import::{self, Origin, Wanted};
+use crate::kinds::table::{FileScorer, TableKind};
 use crate::kinds::text::columns::text_of;
 use crate::kinds::text::{TextKind, reports};
+use crate::kinds::{JobKind, Report};
 use crate::model::evaluation::Tally;
 use crate::model::train::normalise_label;
 use crate::model::{Classifier, Model};
-use crate::service::load;
+use crate::service::load::{self, Surveyed};
+use crate::service::models::check_kind;
 use crate::wording::count;
 
 /// Score the stored predictions against their labels, or a model against a labelled file
@@ -25,7 +28,7 @@ use crate::wording::count;
     after_help = "Examples:\n  predictd evaluate\n  predictd evaluate --file labelled.tsv --json"
 )]
 pub struct Args {
-    /// Labelled texts in any format that `import` reads; - is standard input
+    /// Labelled texts or rows in any format that `import` reads; - is standard input
     #[arg(long)]
     file: Option<PathBuf>,
     /// Write the report as JSON
@@ -46,6 +49,9 @@ struct JobFlags {
     answers: AnswerFlags,
     #[command(flatten)]
     #[serde(flatten)]
+    classes: ClassFlags,
+    #[command(flatten)]
+    #[serde(flatten)]
     tables: TableFlags,
 }
 
@@ -61,14 +67,51 @@ impl Args {
             let tables = Tables::open(&settings.connect().await?, &job.layout).await?;
             return show(job.kind.evaluate(&tables).await?);
         };
-        let (tally, bad) = self.tally_file(file, global, &settings).await?;
-        show(reports::evaluation(tally)?)?;
+        let (report, bad) = match settings.only_job()?.kind_as::<TableKind>() {
+            Ok(kind) => self.score_table(kind, file, global, &settings).await?,
+            Err(_) => {
+                let (tally, bad) = self.tally_file(file, global, &settings).await?;
+                (reports::evaluation(tally)?, bad)
+            }
+        };
+        show(report)?;
         ensure!(
             bad == 0,
             "left out {} that could not be read; mend the file",
             count(bad, "record")
         );
         Ok(())
+    }
+
+    /// Also returns how many records were bad.
+    async fn score_table(
+        &self,
+        kind: &TableKind,
+        file: &Path,
+        global: &Global,
+        settings: &Settings,
+    ) -> Result<(Report, u64)> {
+        let job = settings.only_job()?;
+        let model =
+            self.model.explain(kind.read_model(&self.model.bytes(global, settings).await?))?;
+        check_kind(job, model.kind_name())?;
+        let id = &job.layout.id;
+        let surveyed = Surveyed::new(file, &self.files.table_options(Wanted::Table)?, id).await?;
+        let target = Target::new(&surveyed.survey.columns, surveyed.survey.key);
+        let scorer = FileScorer::new(kind, model, &target.names(id), id)?;
+        let mut scores = scorer.start();
+        let mut report = load::Report::default();
+        report.begin(file);
+        let mut reading = surveyed.read(target)?;
+        while let Some(batch) = reading.next().await? {
+            for rows in batch.into_iter().filter_map(|(line, item)| report.note(line, item)) {
+                scores
+                    .add(&rows)
+                    .with_context(|| format!("cannot score {}", import::input::name(file)))?;
+            }
+        }
+        report.tell_bad_records();
+        Ok((scores.report()?, report.bad))
     }
 
     async fn tally_file(

@@ -4,7 +4,8 @@ use clap::Args;
 use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
 
 use super::flags::encoding;
-use crate::import::{ByRole, DateOrder, Format, Labels, Options};
+use crate::config::Invalid;
+use crate::import::{ByRole, DateOrder, Format, Labels, Options, Wanted};
 
 #[derive(Args)]
 #[command(next_help_heading = "Files")]
@@ -48,6 +49,17 @@ pub struct FileFlags {
 }
 
 impl FileFlags {
+    pub fn table_options(&self, wanted: Wanted) -> Result<Options, Invalid> {
+        let options = self.options(crate::Kind::Text);
+        let fields = &options.fields;
+        if fields.date.is_some() || fields.text.is_some() || fields.label.is_some() {
+            return Err(Invalid(
+                "a plain table keeps every column; leave out --date-field, --text-field and --label-field".into(),
+            ));
+        }
+        Ok(Options { wanted, ..options })
+    }
+
     pub fn options(&self, kind: crate::Kind) -> Options {
         Options {
             format: self.format,

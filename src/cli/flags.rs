@@ -9,7 +9,9 @@ use serde::Serialize;
 use super::logging;
 use crate::config::{Invalid, LogFormat, OnDelete, Overrides, Settings};
 use crate::db::{Period, split_host_and_port};
+use crate::kinds::table::Family;
 use crate::model::Prior;
+use crate::model::table::Method;
 
 #[derive(Args, Clone, Serialize)]
 #[command(next_help_heading = "Connection and settings")]
@@ -116,13 +118,40 @@ impl Global {
     }
 }
 
-#[derive(Args, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// The language of a text
+    Language,
+    /// Your own label for a text
+    Text,
+    /// A class, from a table's other columns
+    Classify,
+    /// A number, from a table's other columns
+    Regress,
+    /// Only for `import`: a table of interactions
+    Recommend,
+}
+
+/// All that it takes to name a job without a config.
+#[derive(Args, Clone, Serialize)]
+#[command(next_help_heading = "Tables")]
+pub struct JobName {
+    /// What to predict; classify and regress name the job after --source [default: language]
+    #[arg(long, global = true)]
+    pub kind: Option<Kind>,
+    /// The table or view to read [default: tweets]
+    #[arg(long, global = true, value_name = "TABLE", env = "PREDICTD_SOURCE")]
+    pub source: Option<String>,
+}
+
+#[derive(Args, Clone, Serialize)]
 #[command(next_help_heading = "Tables")]
 pub struct TableFlags {
-    /// The table or view to read [default: tweets]
-    #[arg(long, value_name = "TABLE", env = "PREDICTD_SOURCE")]
-    pub source: Option<String>,
-    /// The table of predictions [default: predicted_tweets]
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub name: JobName,
+    /// The table of predictions [default: predicted_ and the job's name]
     #[arg(long, value_name = "TABLE", env = "PREDICTD_OUTPUT")]
     output: Option<String>,
     /// Create that table with a partition for each period of created_at (CrateDB)
@@ -137,7 +166,7 @@ pub struct TableFlags {
     /// [default: text]
     #[arg(long, value_name = "NAME")]
     text_column: Option<String>,
-    /// Empty for none [default: lang, if it exists]
+    /// The known answers; empty for none [default: lang or label, if it exists]
     #[arg(long, value_name = "NAME")]
     label_column: Option<String>,
 }
@@ -156,6 +185,49 @@ pub struct AnswerFlags {
     prior: Option<Prior>,
 }
 
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Answers")]
+pub struct ClassFlags {
+    /// Of two classes, the one that `probability` is of [default: true, 1 or yes, else the rarer]
+    #[arg(long, value_name = "CLASS", allow_negative_numbers = true)]
+    positive: Option<String>,
+    /// The probability from which the prediction is the positive class [default: 0.5]
+    #[arg(long, value_name = "P")]
+    threshold: Option<f64>,
+}
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Learning from a table")]
+pub struct FeatureFlags {
+    /// The columns to learn from [default: every usable one but the id and the label]
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    features: Option<Vec<String>>,
+    /// Columns not to learn from
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    ignore: Option<Vec<String>>,
+}
+
+/// Keys under `learn`.
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Learning from a table")]
+pub struct MethodFlags {
+    /// [default: auto]
+    #[arg(long)]
+    method: Option<Method>,
+    /// How long learning may take [default: 60s]
+    #[arg(long, value_name = "TIME")]
+    time_budget: Option<String>,
+    /// How rows are held out: random, time, or a column whose rows stay together [default: random]
+    #[arg(long, value_name = "HOW")]
+    split: Option<String>,
+    /// Keep so many values of each category and merge the rest, in place of target statistics
+    #[arg(long, value_name = "N")]
+    top_categories: Option<u32>,
+    /// For regress [default: gaussian]
+    #[arg(long)]
+    family: Option<Family>,
+}
+
 /// For the commands that write predictions.
 #[derive(Args, Serialize)]
 pub struct WriteFlags {
@@ -171,6 +243,12 @@ pub struct WriteFlags {
     #[command(flatten)]
     #[serde(flatten)]
     answers: AnswerFlags,
+    #[command(flatten)]
+    #[serde(flatten)]
+    classes: ClassFlags,
+    #[command(flatten)]
+    #[serde(flatten)]
+    features: FeatureFlags,
     #[command(flatten)]
     #[serde(flatten)]
     tables: TableFlags,

@@ -3,10 +3,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Result, bail, ensure};
-use serde::Serialize;
 
 use super::file_flags::FileFlags;
-use super::flags::{Global, TableFlags};
+use super::flags::{Global, Kind, TableFlags};
 use super::output;
 use super::preview::Preview;
 use crate::config::{Invalid, Settings};
@@ -25,9 +24,6 @@ pub struct Args {
     /// JSON, CSV, TSV, text, xlsx or Parquet, also gzipped or in a zip; - is standard input
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
-    /// What the table is for; classify, regress and recommend keep every column [default: the job's]
-    #[arg(long)]
-    kind: Option<Kind>,
     /// Show what is understood and the first rows, without a database
     #[arg(long)]
     dry_run: bool,
@@ -41,23 +37,6 @@ pub struct Args {
     decimal_mark: Option<DecimalMark>,
     #[command(flatten)]
     tables: TableFlags,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-enum Kind {
-    Language,
-    Text,
-    Classify,
-    Regress,
-    Recommend,
-}
-
-#[derive(Serialize)]
-struct JobFlags<'a> {
-    kind: Option<Kind>,
-    #[serde(flatten)]
-    tables: &'a TableFlags,
 }
 
 /// How many files could not be read to their end.
@@ -80,13 +59,19 @@ impl Unread {
 
 impl Args {
     pub async fn run(self, global: &Global) -> Result<()> {
-        let wanted = match self.kind {
-            Some(Kind::Classify | Kind::Regress) => Wanted::Table,
+        let mut flags = self.tables.clone();
+        // A plain table needs no job, only a name.
+        let plain_kind =
+            flags.name.kind.take_if(|kind| ![Kind::Language, Kind::Text].contains(kind));
+        let mut overrides = global.overrides(&flags)?;
+        overrides.only_job.take_if(|_| plain_kind.is_some() && overrides.file.is_none());
+        let settings = global.start_with(&overrides, false)?;
+        let wanted = match plain_kind {
             Some(Kind::Recommend) => Wanted::Interactions,
-            _ => Wanted::Posts,
+            Some(_) => Wanted::Table,
+            None if settings.only_job()?.layout.shape.has_features => Wanted::Table,
+            None => Wanted::Posts,
         };
-        let kind = self.kind.filter(|_| wanted == Wanted::Posts);
-        let settings = global.start(&JobFlags { kind, tables: &self.tables })?;
         check_exist(&self.files)?;
         let mut unread = Unread::default();
         let bad = match wanted {
@@ -146,8 +131,14 @@ impl Args {
         settings: &Settings,
         unread: &mut Unread,
     ) -> Result<u64> {
-        let options = self.table_options(wanted)?;
         let layout = &settings.jobs[0].layout;
+        let is_named = self.tables.name.source.is_some()
+            || (settings.jobs.len() == 1 && layout.shape.has_features);
+        if !is_named && !self.dry_run {
+            bail!(Invalid("a plain table needs a name; give --source".into()));
+        }
+        let options =
+            Options { decimal_mark: self.decimal_mark, ..self.reading.table_options(wanted)? };
         let db = if self.dry_run { None } else { Some(settings.connect().await?) };
         let mut files = Vec::new();
         for file in &self.files {
@@ -173,20 +164,6 @@ impl Args {
             unread.note(with_progress(&records, loader.load(file)).await)?;
         }
         self.tell(&loader.report, unread)
-    }
-
-    fn table_options(&self, wanted: Wanted) -> Result<Options, Invalid> {
-        let options = self.reading.options(crate::Kind::Text);
-        if self.tables.source.is_none() && !self.dry_run {
-            return Err(Invalid("a plain table needs a name; give --source".into()));
-        }
-        let fields = &options.fields;
-        if fields.date.is_some() || fields.text.is_some() || fields.label.is_some() {
-            return Err(Invalid(
-                "a plain table keeps every column; leave out --date-field, --text-field and --label-field".into(),
-            ));
-        }
-        Ok(Options { wanted, decimal_mark: self.decimal_mark, ..options })
     }
 
     /// Returns how many records were bad.

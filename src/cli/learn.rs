@@ -1,11 +1,10 @@
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use anyhow::Result;
 use serde::Serialize;
 
 use super::each_job::for_each_job;
-use super::flags::{Global, WriteFlags};
+use super::flags::{Global, MethodFlags, WriteFlags};
 use super::output;
 use super::predict;
 use crate::db::registry::BUNDLED;
@@ -18,7 +17,7 @@ use crate::wording::count;
 /// Train a model from the table, store it, and activate it if it is no worse than the active one
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  predictd learn --predict\n  predictd learn --from-scratch --ngrams 1-3,1-5 --buckets 65536,262144 --folds 3"
+    after_help = "Examples:\n  predictd learn --predict\n  predictd learn --kind classify --source flights --label-column ontime --predict\n  predictd learn --from-scratch --ngrams 1-3,1-5 --buckets 65536,262144 --folds 3"
 )]
 pub struct Args {
     /// Then answer the pending rows
@@ -67,6 +66,9 @@ struct LearnFlags {
     /// Smoothing values to try
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     smoothing: Option<Vec<f64>>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    method: MethodFlags,
 }
 
 impl Args {
@@ -79,14 +81,9 @@ impl Args {
                 job: job.clone(),
                 force: self.force,
                 http_port: settings.http_port,
-                rows_read: Arc::default(),
+                progress: Arc::default(),
             };
-            let report = output::with_progress(
-                "rows read; learning",
-                || training.rows_read.load(Ordering::Relaxed),
-                training.run(),
-            )
-            .await?;
+            let report = train(&training).await?;
             output::report(self.json, &report, || describe(&*job.kind, &report))?;
             if self.predict {
                 predict::predict(&db, job, &settings, Scope::Pending, self.json).await
@@ -98,13 +95,25 @@ impl Args {
     }
 }
 
+pub async fn train(training: &Training) -> Result<Report> {
+    let progress = &training.progress;
+    let look = || (progress.rows_read(), format!("rows read; {}", progress.stage()));
+    output::with_changing_progress(look, training.run()).await
+}
+
 pub fn describe(kind: &dyn JobKind, report: &Report) -> String {
     let Report { job, metric, rows_read, account, held_out_rows, version, .. } = report;
     let name = |version: i32| {
         if version == BUNDLED { "the bundled model".into() } else { format!("version {version}") }
     };
     let previous = report.previous.as_ref().and_then(|previous| {
-        Some(format!("; {} has {}", name(previous.version), kind.show_score(previous.score?)))
+        let mut words =
+            format!("; {} has {}", name(previous.version), kind.show_score(previous.score?));
+        words.extend(previous.basis.as_ref().map(|basis| format!(" {basis}")));
+        words.extend(
+            previous.new_score.map(|own| format!(", where this one has {}", kind.show_score(own))),
+        );
+        Some(words)
     });
     let score = match report.score {
         Some(score) => format!(

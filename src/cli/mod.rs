@@ -5,6 +5,7 @@ mod demo;
 mod detect;
 mod each_job;
 mod evaluate;
+mod explain;
 mod file_flags;
 mod flags;
 mod generate;
@@ -53,6 +54,7 @@ enum Command {
     Run(run::Args),
     Detect(detect::Args),
     Evaluate(evaluate::Args),
+    Explain(explain::Args),
     Models(models::Args),
     Status(status::Args),
     Retry(predict::RetryArgs),
@@ -70,6 +72,7 @@ impl Command {
             Command::Run(args) => args.run(global).await,
             Command::Detect(args) => args.run(global).await,
             Command::Evaluate(args) => args.run(global).await,
+            Command::Explain(args) => args.run(global).await,
             Command::Models(args) => args.run(global).await,
             Command::Status(args) => args.run(global).await,
             Command::Retry(args) => args.run(global).await,

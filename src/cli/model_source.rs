@@ -30,7 +30,8 @@ impl ModelSource {
         if let Some(file) = &self.model {
             return model_file::read(file).map(Cow::Owned);
         }
-        if !self.stored && !global.names_a_database() {
+        let needs_stored = settings.only_job().is_ok_and(|job| job.layout.shape.has_features);
+        if !self.stored && !needs_stored && !global.names_a_database() {
             return Ok(BUNDLED_BYTES.into());
         }
         let (job, db) = (settings.only_job()?, settings.connect().await?);

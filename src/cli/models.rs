@@ -3,16 +3,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use serde_json::json;
 
-use super::flags::Global;
+use super::flags::{Global, JobName};
 use super::output;
 use super::{build, model_file};
 use crate::Model;
 use crate::config::Settings;
 use crate::db::registry::{self, BUNDLED, NewVersion, Version};
-use crate::db::{Db, schema};
+use crate::db::{Db, notes, schema};
 use crate::kinds::JobKind;
 use crate::model::BUNDLED_BYTES;
-use crate::service::models::check_kind;
+use crate::service::models::{check_kind, store_notes};
 use crate::service::predictor::Predictor;
 use crate::wording::{count, table};
 
@@ -25,6 +25,8 @@ pub struct Args {
     /// Write the report as JSON
     #[arg(long, global = true)]
     json: bool,
+    #[command(flatten)]
+    job: JobName,
 }
 
 #[derive(clap::Subcommand)]
@@ -80,7 +82,7 @@ enum Action {
 
 impl Args {
     pub async fn run(self, global: &Global) -> Result<()> {
-        let settings = global.start(&toml::Table::new())?;
+        let settings = global.start(&self.job)?;
         let (db, job, port) = match &self.action {
             Action::Build(args) => return args.run(),
             Action::Credits => {
@@ -168,6 +170,11 @@ impl Args {
                 } else {
                     registry::prune(&db, name, keep, port).await?
                 };
+                if notes::tables_exist(&db, &job.layout).await? {
+                    for &version in &pruned {
+                        notes::forget(&db, &job.layout, version).await?;
+                    }
+                }
                 output::report(self.json, &json!({ "deleted": pruned }), || {
                     format!("deleted {}", count(pruned.len(), "version"))
                 })
@@ -186,19 +193,19 @@ async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
     parameters.insert("kind".into(), json!(job.kind.name()));
     parameters
         .insert("imported_from".into(), json!(file.file_name().map(|name| name.to_string_lossy())));
-    let parameters = parameters.into();
-    Ok(registry::store(
-        db,
-        job.name(),
-        NewVersion {
-            bytes: &bytes,
-            parameters,
-            metric: None,
-            score: None,
-            http_port: settings.http_port,
-        },
-    )
-    .await?)
+    let new = NewVersion {
+        bytes: &bytes,
+        parameters: parameters.into(),
+        metric: None,
+        score: None,
+        http_port: settings.http_port,
+    };
+    let version = registry::store(db, job.name(), new).await?;
+    // Otherwise the first `predict` or `run` makes those tables and fills them.
+    if notes::tables_exist(db, &job.layout).await? {
+        store_notes(db, job, version, &model.notes()).await;
+    }
+    Ok(version)
 }
 
 pub fn describe(kind: &dyn JobKind, versions: &[Version]) -> String {

@@ -40,7 +40,15 @@ pub async fn with_progress<T>(
     count: impl Fn() -> u64,
     work: impl Future<Output = T>,
 ) -> T {
-    let bar = ProgressBar::new_spinner().with_message(what);
+    with_changing_progress(|| (count(), what.into()), work).await
+}
+
+/// The same, where `look` gives the count and what it is of.
+pub async fn with_changing_progress<T>(
+    look: impl Fn() -> (u64, String),
+    work: impl Future<Output = T>,
+) -> T {
+    let bar = ProgressBar::new_spinner();
     bar.set_style(
         ProgressStyle::with_template("{spinner} {human_pos} {msg} ({elapsed})")
             .unwrap_or_else(|_| ProgressStyle::default_spinner()),
@@ -48,7 +56,9 @@ pub async fn with_progress<T>(
     let tick = async {
         loop {
             tokio::time::sleep(Duration::from_millis(200)).await;
-            bar.set_position(count());
+            let (count, what) = look();
+            bar.set_position(count);
+            bar.set_message(what);
         }
     };
     let outcome = tokio::select! {

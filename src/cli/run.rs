@@ -1,7 +1,7 @@
 use anyhow::Result;
 use serde::Serialize;
 
-use super::flags::{Global, WriteFlags};
+use super::flags::{Global, MethodFlags, WriteFlags};
 use crate::config::{Invalid, Settings};
 use crate::service::daemon::{self, Overview, Signals};
 use crate::web;
@@ -42,6 +42,9 @@ struct RetrainFlags {
     /// Retrain after this many newly labelled rows
     #[arg(long = "learn-after-rows", value_name = "N")]
     after_rows: Option<u32>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    method: MethodFlags,
 }
 
 impl Args {

@@ -4,7 +4,7 @@ use super::each_job::for_each_job;
 use super::flags::{Global, TableFlags};
 use super::models;
 use super::output;
-use crate::db::{Tables, schema};
+use crate::db::schema;
 use crate::kinds::JobKind;
 use crate::service::status::{self, Status};
 use crate::wording::{count, printable, table};
@@ -29,9 +29,8 @@ impl Args {
         let db = settings.connect().await?;
         schema::require(&db).await?;
         for_each_job(&settings.jobs, async |job| {
-            let tables = Tables::open(&db, &job.layout).await?;
-            tables.catch_up().await?;
-            let status = status::read(&tables, job, self.require_worker).await?;
+            let status =
+                status::read_afresh(&db, job, self.require_worker, settings.http_port).await?;
             for warning in &status.warnings {
                 tracing::warn!("{warning}");
             }

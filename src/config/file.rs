@@ -80,6 +80,11 @@ fn suggest(unknown: &str, section: Section, kinds: &[Listed]) -> String {
     if let Some(other) = [Section::Top, Section::Job, Section::Learn].into_iter().find(has_it) {
         return format!("the key {unknown:?} belongs {}", other.place());
     }
+    let takes_it =
+        |kind: &&Listed| section.keys(std::slice::from_ref(kind)).iter().any(|key| key == unknown);
+    if let Some(kind) = KINDS.iter().find(takes_it) {
+        return format!("unknown key {unknown:?} for this kind of job; a {} job has it", kind.name);
+    }
     let likeness = |key: &str| strsim::jaro_winkler(unknown, key);
     let known = section.keys(kinds);
     let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));

@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use super::keys::{JobKeys, LearnKeys, OnDelete};
 use crate::checks::{Invalid, duration, within};
-use crate::db::Layout;
+use crate::db::{Layout, TableName};
 use crate::kinds::{JobKind, list};
+
+const MAX_NAME_BYTES: usize = 30;
 
 #[derive(Clone, Debug)]
 pub struct Job {
@@ -51,7 +53,7 @@ impl Job {
         let is_plain = name
             .bytes()
             .all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'_');
-        if !is_plain || !(1..=30).contains(&name.len()) {
+        if !is_plain || !(1..=MAX_NAME_BYTES).contains(&name.len()) {
             return Err(
                 "a job's name is up to 30 lower-case letters, digits and underscores; rename it"
                     .into(),
@@ -86,6 +88,16 @@ impl Job {
             learn: Learn::new(keys.learn)?,
         })
     }
+}
+
+/// A job's name for a table. One that loses letters ends in a hash, so that two tables never share it.
+pub(super) fn name_after(table: &TableName) -> String {
+    let plain = table.name.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+    if table.name.is_ascii() && plain.len() <= MAX_NAME_BYTES {
+        return plain;
+    }
+    let hash = twox_hash::XxHash64::oneshot(0, table.name.as_bytes()) >> 40;
+    format!("{}_{hash:06x}", &plain[..plain.len().min(MAX_NAME_BYTES - 7)])
 }
 
 impl Learn {

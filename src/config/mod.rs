@@ -57,7 +57,7 @@ impl Settings {
         let mut jobs =
             keys.get("jobs").and_then(toml::Value::as_table).cloned().unwrap_or_default();
         if jobs.is_empty() {
-            jobs.insert(DEFAULT_JOB.into(), toml::Table::new().into());
+            jobs.insert(name_of_only_job(overrides)?, toml::Table::new().into());
         }
         if let Some(name) = &overrides.only_job {
             let known: Vec<String> = jobs.keys().cloned().collect();
@@ -159,6 +159,18 @@ impl Settings {
             }
             _ => Ok(token),
         }
+    }
+}
+
+/// For when no config names a job.
+fn name_of_only_job(overrides: &Overrides) -> Result<String, String> {
+    let flag = |key: &str| overrides.job.get(key).and_then(toml::Value::as_str);
+    let kind = list::find(flag("kind"))?;
+    match (&overrides.only_job, flag("source")) {
+        _ if !kind.is_named_after_source => Ok(DEFAULT_JOB.into()),
+        (Some(name), _) => Ok(name.clone()),
+        (None, Some(source)) => Ok(job::name_after(&source.parse()?)),
+        (None, None) => Err(format!("a {} job needs a table; name it with --source", kind.name)),
     }
 }
 

@@ -34,6 +34,8 @@ pub struct Column {
     pub generated_as: Option<String>,
     /// The database fills it, and does not list it.
     pub is_system: bool,
+    /// Its type is a list of names.
+    pub is_enum: bool,
 }
 
 impl Column {
@@ -50,6 +52,7 @@ impl Column {
             in_key: false,
             generated_as: None,
             is_system: false,
+            is_enum: false,
         }
     }
 
@@ -77,6 +80,11 @@ impl Column {
             "timestamp with time zone" => Family::TimestampWithZone,
             _ => Family::Other,
         }
+    }
+
+    /// Whether it holds JSON or objects.
+    pub fn is_document(&self) -> bool {
+        ["json", "jsonb", "object"].contains(&&self.sql_type[..])
     }
 
     /// The type to cast values to: the widest of its family, so that a cast never cuts.

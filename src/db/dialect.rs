@@ -25,7 +25,7 @@ use super::{Error, Layout, PlainRows, PlainType, Result, Snapshot, TableName};
 
 #[async_trait]
 pub trait Dialect:
-    Catalog + Ddl + Hints + Loading + ModelStore + Rows + Syntax + Visibility + Sync
+    Catalog + Ddl + Features + Hints + Loading + ModelStore + Rows + Syntax + Visibility + Sync
 {
     /// What the server's `version()` starts with.
     fn name(&self) -> &'static str;
@@ -98,6 +98,21 @@ pub trait Syntax {
 
     /// What an insert of one row reads from, such that the server gives its reason to refuse it.
     fn one_row(&self, values: &str, wait: LockWait) -> String;
+}
+
+/// Pieces of statements for columns of any type.
+pub trait Features {
+    /// A column of numbers, booleans or moments as a double, as `Nature` says. No value may fail.
+    fn number(&self, column: &Column) -> String;
+
+    /// A column of numbers as text, without zeros at the end of a fraction.
+    fn number_as_text(&self, column: &Column) -> String;
+
+    /// The name of the aggregate for the variance of a whole population.
+    fn population_variance(&self) -> &'static str;
+
+    /// The double under a key of a column of the type `TableSyntax::json`, or NULL.
+    fn json_number(&self, json: &str, key: &str) -> String;
 }
 
 /// An insert of one row that is only tried, to see whether the table takes it.
@@ -204,6 +219,10 @@ pub struct TableSyntax {
     pub long_string: &'static str,
     /// The type for an id that is a string and sorts by its bytes.
     pub string_id: &'static str,
+    /// The type for an object with any keys.
+    pub json: &'static str,
+    /// What comes before the options of a table with few rows.
+    pub small_table: &'static str,
     /// What follows the list of columns.
     pub options: &'static str,
     /// A column is indexed only on request.

@@ -50,10 +50,14 @@ impl<'a, Row> Feed<'a, Row> {
 }
 
 /// The driver refuses to send an array as any other type, so one that is missing here is an error.
-fn array_of(wire: Type) -> Type {
+pub fn array_of(wire: Type) -> Type {
     match wire {
         Type::TEXT => Type::TEXT_ARRAY,
+        Type::BOOL => Type::BOOL_ARRAY,
+        Type::INT4 => Type::INT4_ARRAY,
+        Type::INT8 => Type::INT8_ARRAY,
         Type::FLOAT4 => Type::FLOAT4_ARRAY,
+        Type::FLOAT8 => Type::FLOAT8_ARRAY,
         Type::TIMESTAMP => Type::TIMESTAMP_ARRAY,
         Type::TIMESTAMPTZ => Type::TIMESTAMPTZ_ARRAY,
         other => other,

@@ -13,10 +13,10 @@ pub fn create_table(
     comment: &str,
     name: &TableName,
     columns: &[String],
-    partitioning: &str,
+    distribution: &str,
 ) -> String {
     format!(
-        "-- {comment}\ncreate table if not exists {} (\n    {}\n){partitioning}{}",
+        "-- {comment}\ncreate table if not exists {} (\n    {}\n){distribution}{}",
         name.quoted(),
         columns.join(",\n    "),
         db.dialect.table_syntax().options
@@ -42,7 +42,7 @@ pub fn source_statements(db: &Db, layout: &Layout) -> Vec<String> {
     for input in &layout.shape.inputs {
         columns.push(format!("{} {}", quote(&input.column), input_type(db, input.value_type)));
     }
-    columns.push(format!("{} text", or_default(layout.label_name(), layout.shape.default_label)));
+    columns.push(format!("{} text", or_default(layout.label_name(), &layout.shape.default_label)));
     let comment = "What `predictd import` creates when there is no source table.";
     let mut statements = vec![create_table(db, comment, &layout.source, &columns, "")];
     if syntax.needs_indexes {
@@ -72,6 +72,7 @@ pub fn output_statement(db: &Db, source: &SourceTable) -> Result<String> {
         Content::Answer(place, _) if shape.answers[place].is_required => {
             format!("{name} {sql_type} not null")
         }
+        Content::Answer(_, ValueType::Json) => format!("{name} {}", db.dialect.table_syntax().json),
         Content::PredictedAt => format!("{name} {sql_type} not null default now()"),
         _ => format!("{name} {sql_type}"),
     };

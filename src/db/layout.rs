@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{TableName, ValueType};
+use super::features::CATEGORY_CHARS;
+use super::{LabelForm, Nature, TableName, ValueType};
 
 /// The job that the files under `schema/` are written for.
 pub const DEFAULT_JOB: &str = "tweets";
@@ -53,7 +54,15 @@ impl Layout {
     }
 
     pub(super) fn label_name(&self) -> &str {
-        self.label.as_deref().unwrap_or(self.shape.default_label)
+        self.label.as_deref().unwrap_or(&self.shape.default_label)
+    }
+
+    /// What the names of the job's views and functions start with.
+    pub(super) fn view_prefix(&self) -> String {
+        match &self.job[..] {
+            DEFAULT_JOB if !self.shape.has_features => "predictd_".into(),
+            job => format!("predictd_{job}_"),
+        }
     }
 }
 
@@ -61,18 +70,33 @@ impl Layout {
 #[derive(Clone, Debug)]
 pub struct Shape {
     pub inputs: Vec<Input>,
+    /// Each model has its own inputs, which may be any of the source's columns, and there are none
+    /// until it is loaded. The output keeps their fingerprint, by which an edit shows.
+    pub has_features: bool,
     pub answers: &'static [AnswerColumn],
     /// The source's column of known answers, unless the user names another.
-    pub default_label: &'static str,
+    pub default_label: String,
+    pub label_form: LabelForm,
     /// predictd itself labels the rows that have no label.
     pub fills_labels: bool,
     /// Statements that make views over the output, each ending in `;` and a new line. Call the
     /// output `predicted_tweets`, and start a view's name with `predictd_`. It may be empty.
+    /// `active_version()`, `json_number(column, key)` and `population_variance` work everywhere.
     pub views: &'static str,
+    /// Tables that the views read beside the output.
+    pub notes: &'static [&'static NoteTable],
+}
+
+/// A table with rows for each model version. It also has the columns `model_version` and `place`.
+#[derive(Debug)]
+pub struct NoteTable {
+    /// After the start that the job's views have.
+    pub name: &'static str,
+    pub columns: &'static [(&'static str, ValueType)],
 }
 
 /// A column that the model reads.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Input {
     /// In the source, as the user spells it.
     pub column: String,
@@ -81,9 +105,23 @@ pub struct Input {
     pub value_type: ValueType,
     /// Of a string, the model reads this many bytes at most.
     pub read_limit: usize,
-    /// The output's column for a copy of it. An edit shows by comparing the two, so without a
-    /// copy it goes unnoticed.
+    /// The output's column for a copy of it. An edit shows by comparing the two.
     pub copy: Option<&'static str>,
+    /// Of a feature.
+    pub nature: Option<Nature>,
+}
+
+impl Input {
+    pub fn feature(column: &str, nature: Nature) -> Input {
+        Input {
+            column: column.into(),
+            flag: "--features",
+            value_type: nature.value_type(),
+            read_limit: CATEGORY_CHARS,
+            copy: None,
+            nature: Some(nature),
+        }
+    }
 }
 
 /// A column of the output that the model fills.
@@ -114,6 +152,7 @@ pub(super) enum Content {
     Label,
     ModelVersion,
     PredictedAt,
+    Fingerprint,
 }
 
 impl Shape {
@@ -137,10 +176,13 @@ impl Shape {
         ];
         fields.extend(copies);
         fields.extend(answers(true));
-        fields.push(field("label", "text", Content::Label));
+        fields.push(field("label", self.label_form.value_type().sql(), Content::Label));
         fields.extend(answers(false));
         fields.push(field("model_version", "integer", Content::ModelVersion));
         fields.push(field("predicted_at", "timestamptz", Content::PredictedAt));
+        fields.extend(
+            self.has_features.then(|| field("fingerprint", "bigint", Content::Fingerprint)),
+        );
         fields
     }
 }

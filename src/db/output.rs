@@ -1,12 +1,13 @@
 //! Writes, relabels and deletes predictions.
 
 use super::catalog::Relation;
-use super::client::{Statement, param};
+use super::client::{Param, Statement, param};
 use super::dialect::{Rehearsal, Replacement};
+use super::feed::array_of;
 use super::layout::Content;
 use super::rows::Suspects;
 use super::upsert::Fed;
-use super::{Answer, Change, Db, Error, LockWait, Result, Stored, Tables};
+use super::{Answer, Change, Db, Error, LockWait, Result, SourceRow, Stored, Tables, Values};
 
 impl Tables {
     /// Stores answers, or fails with none, some or all of them stored.
@@ -94,13 +95,51 @@ impl Tables {
         format!("id = any({ids}) and {}", self.db().dialect.limit_lock_wait(LockWait::Brief))
     }
 
+    /// For the ids in `$1`, the label `$2`.
     pub(super) fn relabel_statement(&self) -> String {
         format!("update {} set label = $2 where {}", self.output.name, self.output_among())
     }
 
-    /// Returns how many rows it changed.
-    pub async fn relabel(&self, ids: Vec<&str>, label: Option<&str>) -> Result<u64> {
-        self.db().client.execute(&self.relabel_statement(), &[param(&ids), param(&label)]).await
+    /// For the ids in `$1`, the labels in the same places of `$2`.
+    pub(super) fn relabel_each_statement(&self) -> String {
+        let ids = self.source.table.keys.all_received("$1", self.output.id.wide_type());
+        let labels = format!("$2::{}[]", self.source.table.label_form().value_type().sql());
+        format!(
+            "update {} set label = ({labels})[array_position({ids}, id::{})] where {}",
+            self.output.name,
+            self.output.id.wide_type(),
+            self.output_among()
+        )
+    }
+
+    /// Gives the predictions of these rows their labels, and returns how many it changed. Unless
+    /// they all have the same, the time grows with the square of their number.
+    pub async fn relabel(&self, rows: &[SourceRow]) -> Result<u64> {
+        let form = self.source.table.label_form();
+        let ids: Vec<&str> = rows.iter().map(|row| &row.id[..]).collect();
+        let labels: Values = rows.iter().map(|row| form.value(row.label.as_deref())).collect();
+        let wire = form.value_type().wire();
+        let (statement, labels): (String, Param) = match &labels[..] {
+            [first, others @ ..] if others.iter().all(|other| other == first) => {
+                (self.relabel_statement(), (first, wire))
+            }
+            _ => (self.relabel_each_statement(), (&labels, array_of(wire))),
+        };
+        self.db().client.execute(&statement, &[param(&ids), labels]).await
+    }
+
+    pub(super) fn version_statement(&self) -> String {
+        format!(
+            "select {} from {} p where p.id = {}",
+            self.output.stored("model_version", "integer"),
+            self.output.name,
+            self.source.table.keys.received("$1", self.output.id.wide_type()),
+        )
+    }
+
+    /// Of the model that answered this id, if the output tells.
+    pub async fn version_that_answered(&self, id: &str) -> Result<Option<i32>> {
+        self.db().client.value(&self.version_statement(), &[param(&id)]).await
     }
 
     pub(super) fn ids_statement(&self, after: Option<&String>, limit: usize) -> String {

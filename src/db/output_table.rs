@@ -7,7 +7,7 @@ use super::catalog::{Column, Family, Table};
 use super::layout::Field;
 use super::output_key::OutputKey;
 use super::source_table::SourceTable;
-use super::{Error, Result};
+use super::{Error, Nature, Result, ValueType};
 
 pub struct OutputTable {
     /// As SQL.
@@ -41,7 +41,22 @@ impl OutputTable {
         };
         let id = needed("id")?.clone();
         for answer in layout.shape.answers.iter().filter(|answer| answer.is_required) {
-            needed(answer.name)?;
+            let column = needed(answer.name)?;
+            let holds_numbers = Nature::of(column) == Some(Nature::Number);
+            let is_floating = ["real", "double precision"].contains(&&column.sql_type[..]);
+            let is_for_others =
+                if answer.value_type == ValueType::Double { !holds_numbers } else { is_floating };
+            if is_for_others {
+                return Err(unfit(format!(
+                    "has a {} of type {}, as another kind of job writes it; check --kind",
+                    answer.name, column.sql_type
+                )));
+            }
+        }
+        if layout.shape.has_features && table.column("fingerprint").is_none() {
+            return Err(unfit(
+                "has no column \"fingerprint\", by which an edit shows; if it is this job's, add that as bigint".into(),
+            ));
         }
         let Some(key) = OutputKey::of(table) else {
             return Err(unfit(
@@ -99,6 +114,11 @@ impl OutputTable {
         } else {
             format!("null::{sql_type}")
         }
+    }
+
+    /// Its label on the row `p`, as the source's is read.
+    pub fn stored_label(&self, source: &SourceTable) -> String {
+        self.stored("label", source.label_form().value_type().sql())
     }
 
     /// The table under the name `p`, with NULLs for the columns that it lacks.

@@ -9,7 +9,7 @@ use super::output_table::OutputTable;
 use super::rows::size_of_row;
 use super::source_table::{InputColumn, SourceTable};
 use super::values::RawText;
-use super::{Page, Result, Selection, SourceRow, Stored, Value, ValueType, Wanted};
+use super::{LabelForm, Page, Result, Selection, SourceRow, Stored, Value, ValueType, Wanted};
 
 /// A page ends early once it holds this much.
 const PAGE_BYTES: usize = 3 << 20;
@@ -108,9 +108,10 @@ impl PageQuery<'_> {
             id: id.into(),
             created_at: row.try_get("created_at")?,
             inputs,
-            label: read_label(row, "label")?,
+            label: read_label(row, "label", self.source.label_form())?,
             stored: Stored::Nothing,
             checksum: if is_altered { row.try_get("checksum")? } else { None },
+            fingerprint: None,
         })
     }
 }
@@ -124,6 +125,9 @@ pub struct Copied<'a> {
     pub name: &'static str,
 }
 
-pub fn read_label(row: &Row, column: &str) -> Decoded<Option<String>> {
-    Ok(row.try_get::<_, Option<RawText>>(column)?.map(|label| label.decode().into()))
+pub fn read_label(row: &Row, column: &str, form: LabelForm) -> Decoded<Option<String>> {
+    Ok(match form {
+        LabelForm::Number => row.try_get::<_, Option<f64>>(column)?.map(|label| label.to_string()),
+        _ => row.try_get::<_, Option<RawText>>(column)?.map(|label| label.decode().into()),
+    })
 }

@@ -1,10 +1,11 @@
 //! Reads the source's rows, a page at a time.
 
+use super::catalog::Column;
 use super::client::{Param, param};
 use super::page::PageQuery;
 use super::paging::Conditions;
 use super::source_table::InputColumn;
-use super::{Axis, Page, Result, Selection, Source, Wanted};
+use super::{Axis, LabelForm, Nature, Page, Result, Selection, Source, Wanted};
 
 const MAX_LABEL_CHARS: usize = 200;
 
@@ -24,13 +25,20 @@ impl Source {
         conditions.clauses.extend(source.filter());
         let created_at = source.created_at.as_ref().map(|dates| self.db.dialect.timestamp(dates));
         let inputs = self.for_each_input(|InputColumn { input, column, alias }| {
-            format!("{}::{} as {alias}", column.sql(), input.value_type.sql())
+            let value = match input.nature {
+                Some(Nature::Category) => {
+                    format!("substr({}::text, 1, {})", column.sql(), input.read_limit)
+                }
+                Some(_) => self.db.dialect.number(column),
+                None => format!("{}::{}", column.sql(), input.value_type.sql()),
+            };
+            format!("{value} as {alias}")
         });
         let mut rows = format!(
-            "select {} as id, {} as created_at, {inputs}, substr({}::text, 1, {MAX_LABEL_CHARS}) as label from {} where {}",
+            "select {} as id, {} as created_at, {inputs}, {} as label from {} where {}",
             source.ordered(Axis::Id),
             created_at.unwrap_or("null::timestamptz".into()),
-            source.label.as_ref().map_or("null".into(), |column| column.sql()),
+            self.label_sql(),
             source.layout.source.quoted(),
             conditions.sql(),
         );
@@ -40,12 +48,41 @@ impl Source {
         PageQuery { source, selection, wanted, rows, params: conditions.params }
     }
 
+    /// In the job's form of labels.
+    pub(super) fn label_sql(&self) -> String {
+        let form = self.table.layout.shape.label_form;
+        let Some(column) = &self.table.label else {
+            return format!("null::{}", form.value_type().sql());
+        };
+        match form {
+            LabelForm::Text => format!("substr({}::text, 1, {MAX_LABEL_CHARS})", column.sql()),
+            LabelForm::Class => self.class_sql(column),
+            LabelForm::Number => {
+                let number = self.db.dialect.number(column);
+                format!("(case when abs({number}) < 1e308 then {number} end)")
+            }
+        }
+    }
+
+    fn class_sql(&self, column: &Column) -> String {
+        let value = column.sql();
+        match (Nature::of(column), &column.sql_type[..]) {
+            (Some(Nature::Boolean), _) => {
+                format!("(case when {value} then 'true' when not {value} then 'false' end)")
+            }
+            (_, "real" | "double precision" | "numeric" | "money") => {
+                format!("nullif({}, 'NaN')", self.db.dialect.number_as_text(column))
+            }
+            _ => format!("nullif(substr({value}::text, 1, {MAX_LABEL_CHARS}), '')"),
+        }
+    }
+
     fn latest_of_each_id(&self, rows: &str) -> String {
         let columns =
             format!("id, created_at, {}, label", self.for_each_input(|input| input.alias.clone()));
         // Any fixed order will do for a tie.
         let hashes = self.for_each_input(|input| format!("md5({}::text) nulls last", input.alias));
-        let order = format!("created_at desc nulls last, {hashes}, md5(label) nulls last");
+        let order = format!("created_at desc nulls last, {hashes}, md5(label::text) nulls last");
         format!(
             "select {columns} from (
                  select {columns}, row_number() over (partition by id order by {order}) as place from ({rows}) sharing

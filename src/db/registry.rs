@@ -3,6 +3,7 @@
 use sha2::{Digest, Sha256};
 
 use super::client::param;
+use super::names::literal;
 pub use super::version::Version;
 use super::version::VersionRow;
 use super::{Db, Error, Result};
@@ -85,6 +86,14 @@ pub async fn active(db: &Db, job: &str) -> Result<Active> {
         }
         None => Ok(Active { version: BUNDLED, digest: String::new() }),
     }
+}
+
+/// The same number for a view.
+pub(super) fn active_version_sql(job: &str) -> String {
+    format!(
+        "(select version from {TABLE} where job = {} and activation is not null order by activation desc, version desc limit 1)",
+        literal(job)
+    )
 }
 
 pub fn find<'a>(versions: &'a [Version], job: &str, version: i32) -> Result<&'a Version> {

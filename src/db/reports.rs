@@ -11,7 +11,7 @@ use super::names::quote;
 use super::page::{Decoded, read_label};
 use super::recent::{Recent, SAMPLE_ROWS, Side};
 use super::rows::SHOWN_CHARS;
-use super::{Axis, DEFAULT_JOB, OutputRow, Result, Tables, ValueType, schema};
+use super::{Axis, DEFAULT_JOB, OutputRow, Result, Tables, ValueType, registry, schema};
 
 /// Among the rows with the highest ids.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -79,7 +79,7 @@ impl Tables {
             inputs.chain(answers).collect::<Vec<_>>().join(", "),
             source.keys.sent("p.id"),
             dates.map_or("null::timestamptz".into(), |dates| self.db().dialect.timestamp(&dates)),
-            source.readable(&self.output.stored("label", "text")),
+            source.readable_label(&self.output.stored_label(source)),
             self.output.name,
         )
     }
@@ -97,7 +97,7 @@ impl Tables {
                 created_at: row.try_get("moment")?,
                 answer: inputs.split_off(shape.inputs.len()),
                 inputs,
-                label: read_label(row, "label_text")?,
+                label: read_label(row, "label_text", shape.label_form)?,
             })
         };
         let Recent { condition, floor } = self.recent(Side::Output).await?;
@@ -117,23 +117,20 @@ impl Tables {
         Ok(rows.into_iter().map(Record).collect())
     }
 
-    /// What the names of the job's views and functions start with.
-    pub(super) fn view_prefix(&self) -> String {
-        match self.job() {
-            DEFAULT_JOB => "predictd_".into(),
-            job => format!("predictd_{job}_"),
-        }
-    }
-
     /// The statements of a file that is written for the default job, with this job's output and
     /// views. It takes one pass, so that a name that was put in is never replaced in its turn.
     pub(super) fn adapt(&self, file: &str) -> Vec<String> {
-        let pattern = format!(r"--.*|\b(?<output>predicted_{DEFAULT_JOB})|\b(?<prefix>predictd_)");
+        let pattern = format!(
+            r"--.*|\b(?:predicted_{DEFAULT_JOB}|predictd_|population_variance|active_version\(\)|json_number\((\w+), (\w+)\))"
+        );
         let Ok(pattern) = Regex::new(&pattern) else { return Vec::new() };
-        let replace = |found: &Captures| match (found.name("output"), found.name("prefix")) {
-            (Some(_), _) => self.output.completed(),
-            (_, Some(_)) => self.view_prefix(),
-            _ => found[0].to_owned(),
+        let replace = |found: &Captures| match &found[0] {
+            comment if comment.starts_with("--") => comment.to_owned(),
+            "predictd_" => self.layout().view_prefix(),
+            "active_version()" => registry::active_version_sql(self.job()),
+            "population_variance" => self.db().dialect.population_variance().into(),
+            call if call.starts_with("json") => self.db().dialect.json_number(&found[1], &found[2]),
+            _ => self.output.completed(),
         };
         schema::split(file).map(|sql| pattern.replace_all(sql, replace).into_owned()).collect()
     }

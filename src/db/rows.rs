@@ -30,6 +30,8 @@ pub struct SourceRow {
     /// If a string was not read as it is, the checksum of what was read. The server then copies
     /// the string to the output itself, provided that the checksum still holds.
     pub(super) checksum: Option<String>,
+    /// Of its features, if it is pending.
+    pub(super) fingerprint: Option<i64>,
 }
 
 /// What the output has for a row.

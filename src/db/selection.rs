@@ -39,6 +39,17 @@ pub struct Share {
 impl Share {
     pub const ALL: Share = Share { start: 0, end: SLOTS };
 
+    /// The smallest that has `wanted` of so many rows.
+    pub fn with_at_least(wanted: u64, rows: u64) -> Share {
+        let slots = (wanted * SLOTS as u64).div_ceil(rows.max(1));
+        Share { start: 0, end: SLOTS.min(slots as usize) }
+    }
+
+    /// From 0 to 1.
+    pub fn size(self) -> f64 {
+        (self.end - self.start) as f64 / SLOTS as f64
+    }
+
     /// The share of the worker at `rank` among `count`.
     pub fn of(rank: usize, count: usize) -> Share {
         Share { start: rank * SLOTS / count, end: (rank + 1) * SLOTS / count }

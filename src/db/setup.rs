@@ -3,20 +3,23 @@
 use super::catalog::{Column, Table};
 use super::output_key::Placement;
 use super::recent::Side;
-use super::{Db, Error, Layout, Result, Source, Tables, job_tables, schema, trigger};
+use super::{Db, Error, Layout, Result, Source, Tables, job_tables, notes, schema, trigger};
 
 impl Tables {
     /// Creates whatever is missing of our tables and the output.
     pub async fn prepare(db: &Db, layout: &Layout) -> Result<Tables> {
         let source = Source::open(db, layout).await?;
         schema::migrate(db).await?;
-        if db.describe(&layout.output).await?.is_none() {
+        let is_new = db.describe(&layout.output).await?.is_none();
+        if is_new {
             let statement = job_tables::output_statement(db, &source.table)?;
             schema::apply_in_our_schema(db, &[statement]).await?;
-            // Predictions matter more than views.
-            if let Err(error) = Tables::open(db, layout).await?.create_views().await {
-                tracing::warn!("the SQL views were not created: {error}");
-            }
+        }
+        // Predictions matter more than views.
+        if (is_new || !notes::tables_exist(db, layout).await?)
+            && let Err(error) = Tables::open(db, layout).await?.create_views().await
+        {
+            tracing::warn!("the SQL views were not created: {error}");
         }
         if let Err(error) = trigger::open_queue_to_owner(&source).await {
             tracing::debug!("the source's owner was not granted the queue: {error}");
@@ -51,8 +54,9 @@ impl Tables {
     }
 
     fn view_statements(&self) -> Vec<String> {
-        let mut statements = self.adapt(self.layout().shape.views);
-        let backlog = format!("{}backlog", self.view_prefix());
+        let mut statements = notes::creation_statements(self.db(), self.layout());
+        statements.extend(self.adapt(self.layout().shape.views));
+        let backlog = format!("{}backlog", self.layout().view_prefix());
         let ids = self.ids_with_floor(Side::Source);
         let is_recent = ids.map_or("true".into(), |ids| ids.are_from_stored_floor(self.job()));
         let query = self.backlog_statement(&is_recent);
@@ -65,7 +69,7 @@ fn usual_source(layout: &Layout) -> Table {
     let mut columns = vec![Column { unique: true, ..Column::new(&layout.id, "text") }];
     let inputs = layout.shape.inputs.iter();
     columns.extend(inputs.map(|input| Column::new(&input.column, input.value_type.sql())));
-    columns.push(Column::new(layout.label_name(), "text"));
+    columns.push(Column::new(layout.label_name(), layout.shape.label_form.value_type().sql()));
     columns.push(Column::new(layout.created_at_name(), "timestamp with time zone"));
     Table::with(columns)
 }

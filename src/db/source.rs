@@ -6,12 +6,13 @@ use std::sync::atomic::AtomicBool;
 use super::catalog::{Family, Table};
 use super::client::param;
 use super::source_table::SourceTable;
-use super::{Axis, Db, Error, Layout, Result};
+use super::{Axis, Db, Error, Layout, Result, SourceColumn};
 
 /// A job's source table.
 pub struct Source {
     pub db: Db,
     pub(super) table: SourceTable,
+    described: Table,
     /// See `Rows::waypoints`. Nothing until they are first needed.
     pub(super) waypoints: Mutex<Option<Vec<String>>>,
     /// The server has refused to give one.
@@ -37,13 +38,40 @@ impl Source {
     }
 
     pub(super) fn described(db: &Db, layout: &Layout, table: &Table) -> Result<Source> {
-        let table = SourceTable::new(layout, table, |name| db.dialect.find_column(table, name))?;
         Ok(Source {
             db: db.clone(),
-            table,
+            table: SourceTable::new(layout, table, |name| db.dialect.find_column(table, name))?,
+            described: table.clone(),
             waypoints: Mutex::new(None),
             lacks_snapshots: AtomicBool::new(false),
         })
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.table.layout
+    }
+
+    /// In the table's order.
+    pub fn columns(&self) -> Vec<SourceColumn> {
+        self.described
+            .columns
+            .iter()
+            .map(|column| SourceColumn::new(&column.name, column))
+            .collect()
+    }
+
+    /// The name may be a path.
+    pub fn column(&self, name: &str) -> Option<SourceColumn> {
+        Some(SourceColumn::new(name, &self.db.dialect.find_column(&self.described, name)?))
+    }
+
+    /// As the user spells it; nothing if the source has no labels.
+    pub fn label_name(&self) -> Option<&str> {
+        self.has_labels().then(|| self.layout().label_name())
+    }
+
+    pub fn has_dates(&self) -> bool {
+        self.table.created_at.is_some()
     }
 
     pub fn could_have(&self, id: &str) -> bool {

@@ -3,7 +3,7 @@
 use super::catalog::{Column, Family, Relation, Table};
 use super::dates::{DateColumn, DateForm};
 use super::keys::Keys;
-use super::{Axis, Error, Input, Layout, Result, ValueType};
+use super::{Axis, Error, Input, LabelForm, Layout, Nature, Result, ValueType};
 
 /// An input, and the source's column that it comes from.
 pub struct InputColumn {
@@ -51,8 +51,7 @@ impl SourceTable {
             })
         };
         let unusable = |column: &str, found: &Column, flag: &str| {
-            let inside = ["json", "jsonb", "object"].contains(&&found.sql_type[..]);
-            let other = if inside {
+            let other = if found.is_document() {
                 format!("a key inside it, as in {column}['text'],")
             } else {
                 "another".into()
@@ -76,8 +75,10 @@ impl SourceTable {
         let id = required(&layout.id, "--id-column", &can_be_id)?;
         let mut inputs = Vec::new();
         for (place, input) in layout.shape.inputs.iter().enumerate() {
-            let column =
-                required(&input.column, input.flag, &|found| input.value_type.fits(found))?;
+            let column = match input.nature {
+                Some(nature) => feature(layout, &input.column, nature, resolve(&input.column))?,
+                None => required(&input.column, input.flag, &|found| input.value_type.fits(found))?,
+            };
             inputs.push(InputColumn {
                 input: input.clone(),
                 column,
@@ -89,6 +90,19 @@ impl SourceTable {
         let as_dates = |found: Column| {
             DateColumn::new(&found).ok_or_else(|| unusable(dates, &found, dates_flag))
         };
+        let label = optional(&layout.label, layout.label_name(), "--label-column")?;
+        match (&label, layout.shape.label_form) {
+            (Some(found), form) if form.fits(found) => {}
+            (Some(found), LabelForm::Number) if Nature::of(found) == Some(Nature::Category) => {
+                return Err(Error::setup(format!(
+                    "the label {:?} of {name} has the type {}, and this kind of job predicts numbers; use --kind classify, or read from a view that casts it",
+                    layout.label_name(),
+                    found.sql_type
+                )));
+            }
+            (Some(found), _) => return Err(unusable(layout.label_name(), found, "--label-column")),
+            (None, _) => {}
+        }
         Ok(SourceTable {
             layout: layout.clone(),
             is_view: table.is_view,
@@ -98,7 +112,7 @@ impl SourceTable {
             created_at: optional(&layout.created_at, dates, dates_flag)?
                 .map(as_dates)
                 .transpose()?,
-            label: optional(&layout.label, layout.label_name(), "--label-column")?,
+            label,
             keys: Keys::default(),
             raw_bytes: false,
         })
@@ -112,6 +126,15 @@ impl SourceTable {
     pub fn watched_columns(&self) -> impl Iterator<Item = &Column> {
         let inputs = self.inputs.iter().map(|input| &input.column);
         std::iter::once(&self.id).chain(inputs).chain(&self.label)
+    }
+
+    pub fn label_form(&self) -> LabelForm {
+        self.layout.shape.label_form
+    }
+
+    /// A label of the source or the output, fit to be sent.
+    pub fn readable_label(&self, label: &str) -> String {
+        if self.label_form() == LabelForm::Number { label.into() } else { self.readable(label) }
     }
 
     pub fn has_zoneless_dates(&self) -> bool {
@@ -181,4 +204,19 @@ impl SourceTable {
         // Their index has an order of its own, in which a range silently misses rows.
         if axis == Axis::Id && self.has_system_ids { format!("({column} || '')") } else { column }
     }
+}
+
+/// The column that a model knows under this name, if it is still of the same nature.
+fn feature(layout: &Layout, name: &str, nature: Nature, found: Option<Column>) -> Result<Column> {
+    let fate = match found {
+        Some(column) if Nature::of(&column) == Some(nature) => return Ok(column),
+        Some(column) => {
+            format!("held {} and now has the type {}", nature.plural(), column.sql_type)
+        }
+        None => "is gone".into(),
+    };
+    Err(Error::setup(format!(
+        "the model reads the column {name:?} of {}, which {fate}; put it back as it was, or run `predictd learn` for a model of the table as it is",
+        layout.source
+    )))
 }

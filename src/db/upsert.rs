@@ -90,10 +90,19 @@ impl Tables {
                 let needs_stand_in = value_type == ValueType::String && !column.nullable;
                 if needs_stand_in { format!("coalesce({copy}, '')") } else { copy }
             }
-            Content::Answer(place, value_type) => feed.bind(value_type.wire(), |answer| {
-                answer.values.get(place).and_then(Option::as_ref)
-            }),
-            Content::Label => feed.bind(Type::TEXT, |answer| &answer.row.label),
+            Content::Answer(place, value_type) => {
+                let value = feed.bind(value_type.wire(), |answer| {
+                    answer.values.get(place).and_then(Option::as_ref)
+                });
+                if column.is_document() { format!("{value}::{}", column.sql_type) } else { value }
+            }
+            Content::Label => {
+                let form = self.source.table.label_form();
+                feed.bind(form.value_type().wire(), |answer| {
+                    form.value(answer.row.label.as_deref())
+                })
+            }
+            Content::Fingerprint => feed.bind(Type::INT8, |answer| answer.row.fingerprint),
             Content::ModelVersion => version.to_string(),
             Content::PredictedAt => self.db().dialect.moment_for(column, "now()"),
         }

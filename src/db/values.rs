@@ -19,6 +19,10 @@ const EPOCH_OFFSET: i64 = 946_684_800_000_000;
 pub enum ValueType {
     String,
     Real,
+    Double,
+    Boolean,
+    /// An object, which travels as a string.
+    Json,
 }
 
 #[derive(Clone, PartialEq, serde::Serialize)]
@@ -26,6 +30,8 @@ pub enum ValueType {
 pub enum Value {
     String(String),
     Real(f32),
+    Double(f64),
+    Boolean(bool),
 }
 
 /// A row's inputs or its answer, in the order of the job's `Shape`. Nothing stands for NULL.
@@ -34,23 +40,27 @@ pub type Values = Vec<Option<Value>>;
 impl ValueType {
     pub(super) fn sql(self) -> &'static str {
         match self {
-            ValueType::String => "text",
+            ValueType::String | ValueType::Json => "text",
             ValueType::Real => "real",
+            ValueType::Double => "double precision",
+            ValueType::Boolean => "boolean",
         }
     }
 
     pub(super) fn wire(self) -> Type {
         match self {
-            ValueType::String => Type::TEXT,
+            ValueType::String | ValueType::Json => Type::TEXT,
             ValueType::Real => Type::FLOAT4,
+            ValueType::Double => Type::FLOAT8,
+            ValueType::Boolean => Type::BOOL,
         }
     }
 
     /// Whether a source's column can be read as this without losing anything.
     pub(super) fn fits(self, column: &Column) -> bool {
         match self {
-            ValueType::String => column.family() == Family::Text,
-            ValueType::Real => ["real", "smallint"].contains(&&column.sql_type[..]),
+            ValueType::String | ValueType::Json => column.family() == Family::Text,
+            other => column.sql_type == other.sql(),
         }
     }
 
@@ -60,33 +70,33 @@ impl ValueType {
         place: usize,
     ) -> Result<Option<Value>, tokio_postgres::Error> {
         Ok(match self {
-            ValueType::String => {
+            ValueType::String | ValueType::Json => {
                 let string: Option<RawText> = row.try_get(place)?;
                 string.map(|string| Value::String(string.decode().into()))
             }
             ValueType::Real => row.try_get::<_, Option<f32>>(place)?.map(Value::Real),
+            ValueType::Double => row.try_get::<_, Option<f64>>(place)?.map(Value::Double),
+            ValueType::Boolean => row.try_get::<_, Option<bool>>(place)?.map(Value::Boolean),
         })
     }
 }
 
 impl Value {
     pub fn as_str(&self) -> Option<&str> {
-        match self {
-            Value::String(string) => Some(string),
-            Value::Real(_) => None,
-        }
+        if let Value::String(string) = self { Some(string) } else { None }
     }
 
     pub fn as_real(&self) -> Option<f32> {
-        match self {
-            Value::Real(number) => Some(*number),
-            Value::String(_) => None,
-        }
+        if let Value::Real(number) = self { Some(*number) } else { None }
+    }
+
+    pub fn as_double(&self) -> Option<f64> {
+        if let Value::Double(number) = self { Some(*number) } else { None }
     }
 
     /// In bytes.
     pub fn size(&self) -> usize {
-        self.as_str().map_or(size_of::<f32>(), str::len)
+        self.as_str().map_or(size_of::<f64>(), str::len)
     }
 }
 
@@ -96,6 +106,8 @@ impl std::fmt::Debug for Value {
         match self {
             Value::String(string) => string.fmt(f),
             Value::Real(number) => number.fmt(f),
+            Value::Double(number) => number.fmt(f),
+            Value::Boolean(truth) => truth.fmt(f),
         }
     }
 }
@@ -105,6 +117,8 @@ impl ToSql for Value {
         match self {
             Value::String(string) => string.to_sql_checked(wire, out),
             Value::Real(number) => number.to_sql_checked(wire, out),
+            Value::Double(number) => number.to_sql_checked(wire, out),
+            Value::Boolean(truth) => truth.to_sql_checked(wire, out),
         }
     }
 

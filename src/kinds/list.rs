@@ -4,15 +4,21 @@ use std::sync::Arc;
 
 use toml::de::ValueDeserializer;
 
-use super::{JobKind, KindKeys, text};
+use super::{JobKind, KindKeys, table, text};
 
 /// The first is the default.
-pub static KINDS: &[Listed] =
-    &[Listed::new::<text::Keys>("language"), Listed::new::<text::Keys>("text")];
+pub static KINDS: &[Listed] = &[
+    Listed::new::<text::Keys>("language"),
+    Listed::new::<text::Keys>("text"),
+    Listed::new::<table::Keys>("classify").named_after_source(),
+    Listed::new::<table::Keys>("regress").named_after_source(),
+];
 
 /// A kind's name, and what the config needs of its [`KindKeys`].
 pub struct Listed {
     pub name: &'static str,
+    /// Without a config, the job takes the name of its source.
+    pub is_named_after_source: bool,
     /// Its keys with their defaults.
     pub defaults: fn() -> serde_json::Value,
     /// Checks the types of its keys in a file, where an error can tell its line.
@@ -25,12 +31,17 @@ impl Listed {
     const fn new<Keys: KindKeys>(name: &'static str) -> Listed {
         Listed {
             name,
+            is_named_after_source: false,
             defaults: || serde_json::to_value(Keys::default()).unwrap_or_default(),
             check_types: |job| Keys::deserialize(job).map(drop),
             build: |job| {
                 Keys::deserialize(job).map_err(|error| error.message().to_owned())?.check()
             },
         }
+    }
+
+    const fn named_after_source(self) -> Listed {
+        Listed { is_named_after_source: true, ..self }
     }
 }
 

@@ -4,24 +4,28 @@
 //! decides when to train, all without knowing what is predicted. That is a [`JobKind`]'s to say.
 //! Each family of kinds has a folder here, and each kind a line in `list.rs`.
 
+pub mod drift;
 mod fields;
 pub mod list;
+pub mod table;
 pub mod text;
 mod training_rows;
 
 use std::any::Any;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use async_trait::async_trait;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use fields::Fields;
-pub use training_rows::TrainingRows;
+pub use training_rows::{Progress, TrainingRows};
 
+use self::drift::Drift;
+use crate::db::notes::Notes;
 use crate::db::registry::Version;
-use crate::db::{OutputRow, Shape, SourceRow, Tables, Values};
+use crate::db::{Input, OutputRow, Shape, SourceRow, Tables, Values};
 use crate::model;
 
 /// The keys under `[jobs.NAME]` and its `learn` that are a kind's own. It is read from the job's
@@ -60,8 +64,8 @@ pub trait JobKind: Any + std::fmt::Debug + Send + Sync {
     /// Puts a model of this kind to work under the job's settings.
     fn answerer(&self, model: Arc<dyn LoadedModel>) -> Result<Box<dyn Answerer>>;
 
-    /// Trains a model, and scores it on rows that it holds out. Choose those by a hash, so that
-    /// the model to beat has not seen them either.
+    /// Trains a model, and scores it on rows that it holds out. The model to beat must be scored
+    /// only on rows that it has not seen either.
     async fn learn(&self, rows: &TrainingRows) -> Result<Learned>;
 
     /// A score as reports show it.
@@ -87,6 +91,11 @@ pub trait LoadedModel: Any + Send + Sync {
 
     /// What to note beside it when it is imported from a file.
     fn parameters(&self) -> Parameters;
+
+    /// Its rows for the shape's tables of notes.
+    fn notes(&self) -> Vec<Notes> {
+        Vec::new()
+    }
 }
 
 /// What is noted beside a stored model, and shows in `predictd_models`.
@@ -99,6 +108,32 @@ pub trait Answerer: Send + Sync {
 
     /// Answers what the kind's panels post to `/api/try`.
     fn try_out(&self, request: serde_json::Value) -> Result<serde_json::Value>;
+
+    /// What the model reads, if the shape has features.
+    fn columns(&self) -> Option<ModelColumns> {
+        None
+    }
+
+    /// For `predictd explain`: why a row gets its answer.
+    fn explain(&self, _row: &SourceRow) -> Result<Report> {
+        bail!("this kind of job explains a text, not an id; run `predictd detect --explain TEXT`")
+    }
+
+    /// From the source's newest rows. It is called only if the shape has features.
+    fn drift(&self, _newest: &[SourceRow]) -> Option<Drift> {
+        None
+    }
+
+    /// What the kind's panels show of the model.
+    fn panel_data(&self) -> Result<Fields> {
+        Ok(Fields::default())
+    }
+}
+
+pub struct ModelColumns {
+    pub inputs: Vec<Input>,
+    /// The one that it learned from. It holds unless the job names another.
+    pub label: String,
 }
 
 /// What a training gives. The engine compares it with the active model, stores it and activates it.
@@ -110,6 +145,7 @@ pub struct Learned {
     pub training_rows: usize,
     pub held_out: Box<dyn HeldOut>,
     pub parameters: Parameters,
+    pub notes: Vec<Notes>,
     /// Its part of the report as text, which goes on from "read 100 rows, ".
     pub account: String,
     /// The same as JSON.
@@ -137,8 +173,12 @@ pub struct Rival {
 
 pub struct RivalScore {
     pub score: f64,
-    /// The score that the new model must reach. It is the same, unless the rival has an unfair lead.
+    /// The score that the new model must reach. It leaves room for chance, or for an unfair lead.
     pub bar: f64,
+    /// The new model's, if the two were compared on only some of the held-out rows.
+    pub own_score: Option<f64>,
+    /// Which rows the rival's score is from, if not from all the held-out ones.
+    pub basis: Option<String>,
 }
 
 /// A report in both of its forms.

@@ -1,43 +1,102 @@
 //! The rows of a job's source, for a kind to learn from in bounded memory.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::Result;
 
 use crate::compute::compute;
-use crate::db::{Axis, Db, Layout, Selection, Share, Source, SourceRow, TableName, Wanted};
+use crate::db::{
+    Axis, Db, Draw, Input, Layout, RowCounts, Selection, Share, Source, SourceRow, TableName,
+    Wanted,
+};
 
 const PAGE_ROWS: usize = 10_000;
+/// About what fits into one page.
+const PAGE_VALUES: usize = 200_000;
+
+/// How far a training has got.
+#[derive(Default)]
+pub struct Progress {
+    /// In the last pass.
+    rows_read: AtomicU64,
+    stage: Mutex<Option<String>>,
+}
+
+impl Progress {
+    pub fn rows_read(&self) -> u64 {
+        self.rows_read.load(Ordering::Relaxed)
+    }
+
+    pub fn stage(&self) -> String {
+        let stage = self.stage.lock().unwrap_or_else(PoisonError::into_inner);
+        stage.clone().unwrap_or("learning".into())
+    }
+
+    pub fn set_stage(&self, stage: &str) {
+        tracing::debug!("{stage}");
+        *self.stage.lock().unwrap_or_else(PoisonError::into_inner) = Some(stage.into());
+    }
+}
 
 pub struct TrainingRows {
     source: Source,
-    name: TableName,
-    rows_read: Arc<AtomicU64>,
+    progress: Arc<Progress>,
+    /// So many rows of the table give about a page.
+    span_rows: usize,
 }
 
 impl TrainingRows {
-    /// Each pass over the table counts its rows in `rows_read`.
-    pub async fn open(db: &Db, layout: &Layout, rows_read: Arc<AtomicU64>) -> Result<TrainingRows> {
+    pub async fn open(db: &Db, layout: &Layout, progress: Arc<Progress>) -> Result<TrainingRows> {
         let source = Source::open(db, layout).await?;
         source.catch_up().await?;
         if let Some(hidden) = source.hidden_rows().await? {
             tracing::warn!("{}", hidden.message);
         }
-        Ok(TrainingRows { source, name: layout.source.clone(), rows_read })
+        Ok(TrainingRows { source, progress, span_rows: PAGE_ROWS })
+    }
+
+    /// A part of the same rows, with these inputs.
+    pub async fn drawn(
+        &self,
+        inputs: Vec<Input>,
+        draw: Draw,
+        all: RowCounts,
+    ) -> Result<TrainingRows> {
+        let drawn = all.labelled as f64 * draw.labelled.size()
+            + all.unlabelled as f64 * draw.unlabelled.size();
+        let page_rows = (PAGE_VALUES / inputs.len().max(1)).min(PAGE_ROWS * 9 / 10);
+        let span_rows = page_rows as f64 * (all.labelled + all.unlabelled) as f64 / drawn.max(1.0);
+        let mut layout = self.source.layout().clone();
+        layout.shape.inputs = inputs;
+        let mut source = Source::open(&self.source.db, &layout).await?;
+        source.restrict(draw);
+        Ok(TrainingRows {
+            source,
+            progress: self.progress(),
+            span_rows: (span_rows as usize).max(page_rows),
+        })
+    }
+
+    pub fn source(&self) -> &Source {
+        &self.source
     }
 
     pub fn table(&self) -> &TableName {
-        &self.name
+        &self.source.layout().source
     }
 
     pub fn has_labels(&self) -> bool {
         self.source.has_labels()
     }
 
+    pub fn progress(&self) -> Arc<Progress> {
+        self.progress.clone()
+    }
+
     /// In the last pass.
     pub fn rows_read(&self) -> u64 {
-        self.rows_read.load(Ordering::Relaxed)
+        self.progress.rows_read()
     }
 
     /// Streams the table through `keep`, which works on one page while the next is read.
@@ -59,16 +118,16 @@ impl TrainingRows {
     }
 
     async fn send_pages(&self, sender: tokio::sync::mpsc::Sender<Vec<SourceRow>>) -> Result<()> {
-        self.rows_read.store(0, Ordering::Relaxed);
+        self.progress.rows_read.store(0, Ordering::Relaxed);
         let mut after = None;
         loop {
-            let span = self.source.next_span(Axis::Id, after, PAGE_ROWS).await?;
+            let span = self.source.next_span(Axis::Id, after, self.span_rows).await?;
             after = span.until.clone();
             let selection = Selection::Span(span);
             let mut wanted = Wanted::new(Share::ALL, PAGE_ROWS, None);
             loop {
                 let page = self.source.rows(&selection, &wanted).await?;
-                self.rows_read.fetch_add(page.rows.len() as u64, Ordering::Relaxed);
+                self.progress.rows_read.fetch_add(page.rows.len() as u64, Ordering::Relaxed);
                 let has_more = wanted.continue_after(&page);
                 if sender.send(page.rows).await.is_err() || !has_more {
                     break;

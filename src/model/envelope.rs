@@ -18,6 +18,9 @@ use super::error::Error;
 
 const MAGIC: &[u8; 8] = b"PREDICTD";
 const MAX_PAYLOAD_BYTES: usize = 256 << 20;
+/// The versions below it are for texts.
+pub const FIRST_TABLE_FORMAT: u32 = 3;
+const LATEST_FORMAT: u32 = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
@@ -34,14 +37,13 @@ pub struct Envelope<'a> {
 }
 
 impl<'a> Envelope<'a> {
-    /// Refuses a version above `latest`.
-    pub fn open(bytes: &'a [u8], latest: u32, origin: Origin) -> Result<Envelope<'a>, Error> {
+    pub fn open(bytes: &'a [u8], origin: Origin) -> Result<Envelope<'a>, Error> {
         const CUT_SHORT: Error = Error::Corrupt("it is cut short");
         let rest = bytes.strip_prefix(MAGIC).ok_or(Error::Corrupt("it is not a predictd model"))?;
         let (version, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
         let version = match u32::from_le_bytes(*version) {
             0 => return Err(Error::Corrupt("it has no format version")),
-            newer if newer > latest => return Err(Error::NewerFormat(newer)),
+            newer if newer > LATEST_FORMAT => return Err(Error::NewerFormat(newer)),
             known => known,
         };
         let (length, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
@@ -56,7 +58,7 @@ impl<'a> Envelope<'a> {
         Ok(Envelope { version, payload })
     }
 
-    /// Strings and bytes should be borrowed, so that no length in the input can cause an allocation.
+    /// Large strings and bytes should be borrowed. A list is allocated only as far as it is there.
     pub fn decode<T: Deserialize<'a>>(&self) -> Result<T, Error> {
         let config = bincode::config::standard().with_limit::<MAX_PAYLOAD_BYTES>();
         match bincode::serde::borrow_decode_from_slice(self.payload, config) {

@@ -12,6 +12,9 @@ pub enum Error {
         "the model has format version {0}, which is newer than this predictd; upgrade predictd"
     )]
     NewerFormat(u32),
+    /// The model is intact, but for another family of jobs.
+    #[error("the model is one for {0}; use it with a job of its own kind")]
+    OtherKind(&'static str),
     /// The system refused the memory for the model's table.
     #[error("there is not enough memory for the model; raise the memory limit")]
     OutOfMemory,

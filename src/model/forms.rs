@@ -65,10 +65,11 @@ impl Model {
     fn read(bytes: &[u8], only_for: Option<&[&str]>, patterns: &[Regex]) -> Result<Model, Error> {
         let origin =
             if std::ptr::eq(bytes, BUNDLED_BYTES) { Origin::BuiltIn } else { Origin::Outside };
-        let envelope = Envelope::open(bytes, bounded::FORMAT, origin)?;
+        let envelope = Envelope::open(bytes, origin)?;
         match envelope.version {
             summed::FORMAT => SummedModel::read(&envelope, only_for, patterns).map(Model::from),
-            _ => BoundedModel::read(&envelope, only_for, patterns).map(Model::from),
+            bounded::FORMAT => BoundedModel::read(&envelope, only_for, patterns).map(Model::from),
+            _ => Err(Error::OtherKind("tables")),
         }
     }
 

@@ -1,4 +1,5 @@
-//! Naive Bayes: weights, scoring, training, evaluation and the file formats. Pure.
+//! Learning, answering and the file formats, with no input or output. `table/` is for tables, and
+//! the rest is Naive Bayes for texts.
 
 mod answer;
 mod bounded;
@@ -11,6 +12,7 @@ mod forms;
 pub mod languages;
 mod rows;
 mod summed;
+pub mod table;
 pub mod train;
 
 #[cfg(test)]

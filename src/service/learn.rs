@@ -1,7 +1,6 @@
 //! A training run: read the table, train, store, and activate if it is no worse.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -9,12 +8,12 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{is_passing, models};
-use crate::compute::compute;
+use crate::compute;
 use crate::config::Job;
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};
-use crate::db::{Db, Source, progress, schema};
-use crate::kinds::{Fields, Learned, Metric, Rival, RivalScore, TrainingRows};
+use crate::db::{Db, Source, Tables, progress, schema};
+use crate::kinds::{Fields, Learned, Metric, Progress, Rival, RivalScore, TrainingRows};
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -44,6 +43,12 @@ pub struct Report {
 pub struct Previous {
     pub version: i32,
     pub score: Option<f64>,
+    /// Which rows that score is from, where it could not be from all the held-out ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub basis: Option<String>,
+    /// The new model's score on those rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub new_score: Option<f64>,
 }
 
 #[derive(Clone)]
@@ -52,7 +57,7 @@ pub struct Training {
     pub job: Arc<Job>,
     pub force: bool,
     pub http_port: Option<u16>,
-    pub rows_read: Arc<AtomicU64>,
+    pub progress: Arc<Progress>,
 }
 
 impl Training {
@@ -106,7 +111,10 @@ impl Training {
         if seen_labels != 0 {
             progress::add(db, job.name(), progress::NEW_LABELS, -seen_labels).await?;
         }
-        let rows = TrainingRows::open(db, &job.layout, self.rows_read.clone()).await?;
+        let rows = TrainingRows::open(db, &job.layout, self.progress.clone()).await?;
+        if !job.layout.shape.notes.is_empty() {
+            self.prepare_for_notes().await?;
+        }
         // First, so that a failure to load it costs no finished training.
         let rival = self.load_rival().await?;
         let Learned {
@@ -116,13 +124,14 @@ impl Training {
             training_rows,
             held_out,
             mut parameters,
+            notes,
             account,
             fields,
         } = job.kind.learn(&rows).await?;
         let held_out_rows = held_out.row_count();
         let compared = match rival {
             Some(Contender { version, rival }) => {
-                let score = compute(move || held_out.score_rival(rival)).await??;
+                let score = compute::train(move || held_out.score_rival(rival)).await??;
                 Some(Compared { version, score })
             }
             None => None,
@@ -132,6 +141,8 @@ impl Training {
         let previous = compared.as_ref().map(|compared| Previous {
             version: compared.version,
             score: rival_score.map(|rival| rival.score),
+            basis: rival_score.and_then(|rival| rival.basis.clone()),
+            new_score: rival_score.and_then(|rival| rival.own_score),
         });
 
         parameters.insert("kind".into(), json!(job.kind.name()));
@@ -146,6 +157,7 @@ impl Training {
             http_port: self.http_port,
         };
         let version = registry::store(db, job.name(), new).await?;
+        models::store_notes(db, job, version, &notes).await;
         let activated = is_no_worse || self.force;
         if activated {
             registry::activate(db, job.name(), version).await?;
@@ -166,6 +178,22 @@ impl Training {
             forced: activated && !is_no_worse,
             seconds: start.elapsed().as_secs_f64(),
         })
+    }
+
+    /// Makes the tables that the views need, unless the job's name is taken by another kind.
+    async fn prepare_for_notes(&self) -> Result<()> {
+        let Training { db, job, .. } = self;
+        let versions = registry::list(db, job.name()).await?;
+        let active = versions.iter().find(|version| version.active);
+        let other = active.and_then(|active| active.parameters["kind"].as_str());
+        if let Some(other) = other.filter(|&kind| kind != job.kind.name() && !self.force) {
+            bail!(
+                "the job {} has a model of kind {other}; give this one another name with --job, or replace that with --force",
+                job.name()
+            );
+        }
+        Tables::prepare(db, &job.layout).await?;
+        Ok(())
     }
 
     /// The active model, or the bundled one if that cannot be used.
@@ -206,8 +234,8 @@ struct Compared {
 /// is the worst there is, or such a model could never be replaced.
 fn passes_gate(metric: Metric, score: Option<f64>, rival: Option<&RivalScore>) -> bool {
     let bar = rival.map(|rival| rival.bar).filter(|bar| bar.is_finite());
-    match (score, bar) {
-        (Some(score), _) if !score.is_finite() => false,
+    match (rival.and_then(|rival| rival.own_score).or(score), bar) {
+        _ if score.is_some_and(|score| !score.is_finite()) => false,
         (Some(score), Some(bar)) if metric.higher_is_better => score >= bar,
         (Some(score), Some(bar)) => score <= bar,
         _ => true,
@@ -223,7 +251,11 @@ mod tests {
         for higher_is_better in [true, false] {
             let passes = |score: f64, bar: f64| {
                 let metric = Metric { name: "any", higher_is_better };
-                passes_gate(metric, Some(score), Some(&RivalScore { score: bar, bar }))
+                passes_gate(
+                    metric,
+                    Some(score),
+                    Some(&RivalScore { score: bar, bar, own_score: None, basis: None }),
+                )
             };
             assert_eq!(passes(0.9, 0.5), higher_is_better);
             assert!(passes(0.5, 0.5));

@@ -4,6 +4,8 @@
 mod backoff;
 mod blame;
 pub mod daemon;
+mod drift;
+pub mod explain;
 mod failed_rows;
 pub mod learn;
 pub mod load;

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use crate::compute::compute;
 use crate::config::Job;
 use crate::db::Db;
+use crate::db::notes::{self, Notes};
 use crate::db::registry::{self, BUNDLED, Version};
 use crate::kinds::LoadedModel;
 
@@ -90,4 +91,13 @@ pub fn check_kind(job: &Job, kind_of_model: &str) -> Result<()> {
         job.kind.name()
     );
     Ok(())
+}
+
+/// Predictions matter more than views, so a failure is only logged.
+pub async fn store_notes(db: &Db, job: &Job, version: i32, all: &[Notes]) {
+    for own in all {
+        if let Err(error) = notes::store(db, &job.layout, version, own).await {
+            return tracing::warn!("the SQL views do not show model version {version}: {error}");
+        }
+    }
 }

@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::predictor::Predictor;
 use crate::config::Job;
 use crate::db::{Answer, OutputRow, Tables};
+use crate::kinds::drift::Drift;
 
 pub const LATEST_ROWS: usize = 12;
 const HISTORY_SECONDS: i64 = 600;
@@ -53,6 +54,8 @@ pub struct State {
     pub history: VecDeque<Second>,
     /// Newest first.
     pub latest: VecDeque<OutputRow>,
+    /// As it was last measured.
+    pub drift: Option<Drift>,
     pub predictor: Option<Arc<Predictor>>,
     pub tables: Option<Arc<Tables>>,
     pub job: Option<Arc<Job>>,
@@ -92,6 +95,7 @@ impl Default for Monitor {
             sweeps: 0,
             history: VecDeque::new(),
             latest: VecDeque::new(),
+            drift: None,
             predictor: None,
             tables: None,
             job: None,

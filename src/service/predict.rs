@@ -7,12 +7,12 @@ use anyhow::{Result, bail};
 use serde::Serialize;
 
 use super::backoff::Backoff;
-use super::is_passing;
 use super::monitor::Monitor;
 use super::pipeline::{Pipeline, Redo};
 use super::predictor::Predictor;
 use super::schedule::Scan;
 use super::walk::{self, Walked};
+use super::{drift, is_passing};
 use crate::config::{Job, OnDelete};
 use crate::db::registry::BUNDLED;
 use crate::db::{Axis, Db, Span, Tables, failures, progress};
@@ -147,6 +147,7 @@ async fn open(
         None => {}
     }
     let predictor = Arc::new(Predictor::active(db, job, http_port).await?);
+    let tables = predictor.take_over(&tables).await?.unwrap_or(tables);
     Ok(Pipeline::new(job, tables, predictor, monitor))
 }
 
@@ -227,6 +228,7 @@ impl Step {
                 pipeline.store_label_count().await?;
                 // A report meets the same error, and the predictions do not depend on it.
                 let _ = pipeline.tables.move_floors().await;
+                let _ = drift::measure(&pipeline.tables, &pipeline.predictor).await;
                 if let Some(mark) = mark {
                     let name = pipeline.tables.source.name_of_mark();
                     progress::save(db, job, &name, Some(mark)).await?;

@@ -6,8 +6,9 @@ use anyhow::{Result, ensure};
 
 use super::models::{self, Loaded};
 use crate::config::Job;
-use crate::db::{Answer, Db, SourceRow, registry};
-use crate::kinds::Answerer;
+use crate::db::notes::Notes;
+use crate::db::{Answer, Db, Layout, SourceRow, Tables, registry};
+use crate::kinds::{Answerer, ModelColumns};
 
 pub struct Predictor {
     pub version: i32,
@@ -15,6 +16,8 @@ pub struct Predictor {
     pub digest: String,
     pub answerer: Box<dyn Answerer>,
     job: Arc<Job>,
+    columns: Option<ModelColumns>,
+    notes: Vec<Notes>,
 }
 
 impl Predictor {
@@ -30,7 +33,36 @@ impl Predictor {
         http_port: Option<u16>,
     ) -> Result<Predictor> {
         let Loaded { model, digest } = models::load(db, job, version, http_port).await?;
-        Ok(Predictor { version, digest, answerer: job.kind.answerer(model)?, job: job.clone() })
+        let notes = model.notes();
+        let answerer = job.kind.answerer(model)?;
+        let columns = answerer.columns();
+        Ok(Predictor { version, digest, answerer, job: job.clone(), columns, notes })
+    }
+
+    /// Whether the model brings its own inputs, so that it needs tables that were opened for it.
+    pub fn has_own_inputs(&self) -> bool {
+        self.columns.is_some()
+    }
+
+    /// The job's tables, read as this model needs them. It fails if a column no longer fits.
+    pub async fn open_tables(&self, db: &Db) -> Result<Tables> {
+        let mut layout: Layout = self.job.layout.clone();
+        let Some(ModelColumns { inputs, label }) = &self.columns else {
+            return Ok(Tables::open(db, &layout).await?);
+        };
+        layout.shape.inputs.clone_from(inputs);
+        layout.shape.default_label = label.clone();
+        Ok(Tables::open(db, &layout).await?)
+    }
+
+    /// Makes prepared tables ready for this model's answers. Nothing if they are as they are.
+    pub async fn take_over(&self, tables: &Tables) -> Result<Option<Tables>> {
+        if !self.has_own_inputs() {
+            return Ok(None);
+        }
+        let own = self.open_tables(tables.db()).await?;
+        models::store_notes(tables.db(), &self.job, self.version, &self.notes).await;
+        Ok(Some(own))
     }
 
     /// Spells the labels as the output table has them.

@@ -1,13 +1,18 @@
 //! A job's health, read from the database in a time that does not grow with its tables.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use serde::Serialize;
 
+use super::predictor::Predictor;
+use super::{drift, is_passing};
 use crate::config::{Job, OnDelete};
 use crate::db::registry::{self, Version};
 use crate::db::reports::Backlog;
 use crate::db::workers::{self, Worker};
-use crate::db::{OutputRow, SAMPLE_ROWS, Tables, failures, trigger};
+use crate::db::{Db, OutputRow, SAMPLE_ROWS, Tables, failures, trigger};
+use crate::kinds::drift::Drift;
 use crate::kinds::{Fact, Fields};
 use crate::wording::count;
 
@@ -25,6 +30,8 @@ pub struct Status {
     pub trigger: bool,
     pub backlog: Backlog,
     pub failures: failures::Summary,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drift: Option<Drift>,
     /// The kind's own part of the report, as text and as JSON.
     #[serde(skip)]
     pub facts: Vec<Fact>,
@@ -33,6 +40,46 @@ pub struct Status {
     /// The predictions with the highest ids.
     #[serde(skip)]
     pub sample: Vec<OutputRow>,
+}
+
+impl Status {
+    pub fn add_drift(&mut self, drift: Option<Drift>) {
+        let Some(drift) = drift else { return };
+        self.warnings.extend(drift.warning());
+        self.facts.push(Fact { name: "drift", value: drift.describe() });
+        self.drift = Some(drift);
+    }
+}
+
+/// For a process that has no model at work. It also checks that the active one fits the table.
+pub async fn read_afresh(
+    db: &Db,
+    job: &Arc<Job>,
+    require_worker: bool,
+    http_port: Option<u16>,
+) -> Result<Status> {
+    let tables = Tables::open(db, &job.layout).await?;
+    tables.catch_up().await?;
+    let mut status = read(&tables, job, require_worker).await?;
+    if !job.layout.shape.has_features || status.active_version == registry::BUNDLED {
+        return Ok(status);
+    }
+    let measure = async {
+        let predictor = Arc::new(Predictor::load(db, job, status.active_version, http_port).await?);
+        drift::measure(&predictor.open_tables(db).await?, &predictor).await
+    };
+    match measure.await {
+        Ok(drift) => status.add_drift(drift),
+        Err(error) if is_passing(&error) => return Err(error),
+        Err(error) => {
+            let problem = format!("{error:#}");
+            if !status.problems.iter().any(|known| known.contains(&problem)) {
+                status.problems.insert(0, problem);
+            }
+            status.healthy = false;
+        }
+    }
+    Ok(status)
 }
 
 pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Result<Status> {
@@ -84,6 +131,7 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
         trigger: trigger::is_installed(db, &settings.layout).await?,
         backlog,
         failures,
+        drift: None,
         facts: summary.facts,
         fields: summary.fields,
         sample,

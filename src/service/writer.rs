@@ -1,12 +1,13 @@
 //! Writes, relabels and deletes so that one refused row never takes others with it.
 
-use std::collections::BTreeMap;
-
 use super::blame::{Experiment, Pass, run_around_bad_rows};
 use super::monitor::Stage;
 use super::predictor::Predictor;
 use super::reader::Reader;
 use crate::db::{Answer, Change, Error, Fault, LockWait, Result, SourceRow};
+
+/// Rows with different labels are relabelled so many at a time.
+const MIXED_LABELS: usize = 250;
 
 #[derive(Clone, Copy)]
 pub struct Writer<'a> {
@@ -93,26 +94,21 @@ impl Experiment for Deleting<'_> {
 
 impl Writer<'_> {
     /// Returns the rows for which it failed, for `write` to find out why.
-    pub async fn relabel(&self, rows: Vec<SourceRow>) -> Vec<SourceRow> {
+    pub async fn relabel(&self, mut rows: Vec<SourceRow>) -> Vec<SourceRow> {
         let Reader { tables, monitor, .. } = self.reader;
-        let mut by_label: BTreeMap<Option<String>, Vec<SourceRow>> = BTreeMap::new();
-        for row in rows {
-            by_label.entry(row.label.clone()).or_default().push(row);
-        }
-        let mut left = Vec::new();
-        for (label, rows) in by_label {
-            // After one failure, each further label could cost another timeout.
-            if left.is_empty() {
-                let ids = rows.iter().map(|row| &row.id[..]).collect();
-                let updated =
-                    monitor.time(Stage::Write, tables.relabel(ids, label.as_deref())).await;
-                if updated.is_ok_and(|updated| updated == rows.len() as u64) {
-                    continue;
-                }
+        rows.sort_by(|a, b| a.label.cmp(&b.label));
+        let mut done = 0;
+        while let Some(first) = rows.get(done) {
+            let alike = rows[done..].partition_point(|row| row.label == first.label);
+            let batch = &rows[done..rows.len().min(done + alike.max(MIXED_LABELS))];
+            let updated = monitor.time(Stage::Write, tables.relabel(batch)).await;
+            // After one failure, each further batch could cost another timeout.
+            if !updated.is_ok_and(|updated| updated == batch.len() as u64) {
+                break;
             }
-            left.extend(rows);
+            done += batch.len();
         }
-        left
+        rows.split_off(done)
     }
 
     /// Returns the ids of the rows that were listed as failed.

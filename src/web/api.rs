@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::app::App;
+use crate::compute::compute;
 use crate::config::Job;
 use crate::db::OutputRow;
 use crate::kinds::Fields;
@@ -39,6 +40,8 @@ pub struct Shown {
     of_engine: Value,
     #[serde(flatten)]
     of_kind: Fields,
+    #[serde(flatten)]
+    of_model: Fields,
 }
 
 pub async fn state(
@@ -69,9 +72,14 @@ pub async fn state(
     };
     let latest: &[OutputRow] = if written.is_empty() { sample } else { &written };
     let of_kind = job.kind.panel_data(sample, &latest[..latest.len().min(LATEST_ROWS)]);
-    let of_kind =
-        of_kind.map_err(|error| (StatusCode::INTERNAL_SERVER_ERROR, format!("{error}\n")))?;
-    Ok(Json(Shown { of_engine, of_kind }))
+    let predictor = monitor.state().predictor.clone();
+    let of_model = predictor.map_or(Ok(Fields::default()), |own| own.answerer.panel_data());
+    let failed = |error| (StatusCode::INTERNAL_SERVER_ERROR, format!("{error}\n"));
+    Ok(Json(Shown {
+        of_engine,
+        of_kind: of_kind.map_err(failed)?,
+        of_model: of_model.map_err(failed)?,
+    }))
 }
 
 pub async fn panels(
@@ -91,6 +99,6 @@ pub async fn try_out(
     let Some(predictor) = monitor.state().predictor.clone() else {
         return Err((StatusCode::SERVICE_UNAVAILABLE, "the job has no model yet\n".into()));
     };
-    let answer = predictor.answerer.try_out(request);
+    let answer = compute(move || predictor.answerer.try_out(request)).await.flatten();
     answer.map(Json).map_err(|error| (StatusCode::UNPROCESSABLE_ENTITY, format!("{error}\n")))
 }

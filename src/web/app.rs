@@ -40,7 +40,11 @@ impl StatusCache {
             let status =
                 tokio::time::timeout(STATUS_DEADLINE, status::read(&tables, &settings, false))
                     .await;
-            *cached = Some((Instant::now(), status.ok().and_then(Result::ok).map(Arc::new)));
+            let mut status = status.ok().and_then(Result::ok);
+            if let Some(status) = &mut status {
+                status.add_drift(monitor.state().drift.clone());
+            }
+            *cached = Some((Instant::now(), status.map(Arc::new)));
         }
         cached.as_ref()?.1.clone()
     }

@@ -75,5 +75,16 @@ pub async fn render(State(app): State<Arc<App>>) -> impl IntoResponse {
         })
     });
     family("stage_seconds_total", "Time spent in each stage; batches overlap.", stages.collect());
+    let drifts = jobs.iter().flat_map(|(job, monitor)| {
+        let features = monitor.state().drift.clone().into_iter().flat_map(|drift| drift.features);
+        features.map(move |own| {
+            (format!("name=\"{job}\",feature=\"{}\"", escaped(&own.feature)), own.drift)
+        })
+    });
+    family("feature_drift", "The newest rows' population stability index.", drifts.collect());
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
+}
+
+fn escaped(label: &str) -> String {
+    label.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
 }

@@ -17,7 +17,7 @@ const LAYERS: [(&str, &[&str]); 13] = [
             "wording",
         ],
     ),
-    ("web", &["service", "config", "kinds", "db"]),
+    ("web", &["service", "config", "kinds", "db", "compute"]),
     ("service", &["config", "kinds", "import", "db", "checks", "compute", "wording"]),
     ("config", &["kinds", "db", "checks"]),
     ("kinds", &["db", "model", "text", "checks", "compute", "wording"]),

@@ -22,6 +22,8 @@ impl Ddl for CrateDb {
         TableSyntax {
             long_string: "text index off storage with (columnstore = false)",
             string_id: "text",
+            json: "object(ignored)",
+            small_table: " clustered into 1 shards",
             options: " with (number_of_replicas = '0-1')",
             needs_indexes: false,
             makes_partitions: true,

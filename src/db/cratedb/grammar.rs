@@ -73,6 +73,7 @@ fn writing_statements(tables: &Tables) -> Vec<String> {
         label: None,
         stored: Stored::Nothing,
         checksum: None,
+        fingerprint: None,
     };
     let answers = [Answer { row, values: Vec::new() }];
     let mut all = vec![tables.delete_statement(), tables.relabel_statement()];

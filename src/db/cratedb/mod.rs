@@ -4,6 +4,7 @@
 mod blob_table;
 mod catalog;
 mod ddl;
+mod features;
 #[cfg(test)]
 mod grammar;
 mod loading;

@@ -9,6 +9,7 @@ use tokio_postgres::Row;
 use super::CrateDb;
 use crate::db::client::{Client, param};
 use crate::db::dialect::{Rehearsal, Replacement, Rows};
+use crate::db::features;
 use crate::db::output_key::Placement;
 use crate::db::output_table::OutputTable;
 use crate::db::page::{Decoded, PageQuery, read_label};
@@ -40,6 +41,12 @@ impl Rows for CrateDb {
         let is_test = matches!(query.selection, Selection::Ids(ids) if ids.is_empty());
         if page.rows.is_empty() && !is_test {
             return Ok(page);
+        }
+        if query.source.layout.shape.has_features {
+            let columns = query.source.inputs.iter().map(|input| &input.input.column[..]);
+            for row in &mut page.rows {
+                row.fingerprint = Some(features::fingerprint(columns.clone(), &row.inputs));
+            }
         }
         let ids: Vec<String> = page.rows.iter().map(|row| row.id.clone()).collect();
         let mut by_id: HashMap<&str, &mut SourceRow> =
@@ -145,11 +152,12 @@ pub fn lookup_statement(query: &PageQuery, output: &OutputTable) -> String {
     let is_by_date = output.key.placement == Placement::ByDate;
     let stored_date = if is_by_date { "p.created_at::timestamptz" } else { "null::timestamptz" };
     format!(
-        "select {}p.id::text as id_text, {} as stored_label, {} as stored_version, {} as stored_date from {} p where p.id = any($1::{}[])",
+        "select {}p.id::text as id_text, {} as stored_label, {} as stored_version, {} as stored_date, {} as stored_fingerprint from {} p where p.id = any($1::{}[])",
         copies.collect::<String>(),
-        output.stored("label", "text"),
+        output.stored_label(query.source),
         output.stored("model_version", "integer"),
         stored_date,
+        output.stored("fingerprint", "bigint"),
         output.name,
         output.id.wide_type(),
     )
@@ -170,6 +178,9 @@ fn compare(
     if query.wanted.redo_unless.is_some_and(|current| version != Some(current)) {
         return Ok(Stored::Outdated);
     }
+    if row.fingerprint != stored.try_get("stored_fingerprint")? {
+        return Ok(Stored::Outdated);
+    }
     for (place, copy) in query.copies(output).enumerate() {
         let mut copied = copy.input.input.value_type.read(stored, place)?;
         shorten(&mut copied);
@@ -177,7 +188,7 @@ fn compare(
             return Ok(Stored::Outdated);
         }
     }
-    Ok(Stored::Current { label: read_label(stored, "stored_label")? })
+    Ok(Stored::Current { label: read_label(stored, "stored_label", query.source.label_form())? })
 }
 
 /// A column that is NOT NULL holds an empty string for a NULL. NaN is the same as itself.

@@ -5,17 +5,17 @@ use std::sync::atomic::Ordering;
 
 use bytes::{BufMut, BytesMut};
 
-use crate::db::catalog::Family;
 use crate::db::client::Client;
 use crate::db::layout::Content;
 use crate::db::output_table::{OutputTable, Written};
 use crate::db::source_table::SourceTable;
-use crate::db::{Answer, Change, Fault, Result, Value, ValueType, size_of_row};
+use crate::db::{Answer, Change, Fault, LabelForm, Result, Value, ValueType, size_of_row};
 
 /// A smaller batch is not worth the error that a lost race leaves in the server's log.
 const MIN_ROWS: usize = 1000;
 /// Room for the lengths and the usual answer.
 const OTHER_BYTES_PER_ROW: usize = 64;
+const JSONB_VERSION: &[u8] = &[1];
 const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 
 /// Returns how many rows went in, or nothing if the upsert must do it.
@@ -80,17 +80,18 @@ enum Encoder {
     CreatedAt,
     Copy(usize),
     Answer(usize),
+    JsonbAnswer(usize),
     Label,
+    NumberLabel,
     ModelVersion,
+    Fingerprint,
 }
 
 impl Encoder {
     /// Nothing for a column whose type needs a cast, which `COPY` does not do.
     fn new(source: &SourceTable, Written { field, column }: &Written) -> Option<Encoder> {
-        let takes = |value_type| match value_type {
-            ValueType::String => column.family() == Family::Text,
-            other => column.sql_type == other.sql(),
-        };
+        let takes = |value_type: ValueType| value_type.fits(column);
+        let has_numbers = source.label_form() == LabelForm::Number;
         let date_type = match source.has_zoneless_dates() {
             true => "timestamp without time zone",
             false => "timestamp with time zone",
@@ -102,7 +103,10 @@ impl Encoder {
             (Content::CreatedAt, sql_type) if sql_type == date_type => Encoder::CreatedAt,
             (Content::Copy(place, value_type), _) if takes(value_type) => Encoder::Copy(place),
             (Content::Answer(place, value_type), _) if takes(value_type) => Encoder::Answer(place),
-            (Content::Label, _) if takes(ValueType::String) => Encoder::Label,
+            (Content::Answer(place, ValueType::Json), "jsonb") => Encoder::JsonbAnswer(place),
+            (Content::Label, _) if !has_numbers && takes(ValueType::String) => Encoder::Label,
+            (Content::Label, _) if has_numbers && takes(ValueType::Double) => Encoder::NumberLabel,
+            (Content::Fingerprint, "bigint") => Encoder::Fingerprint,
             (Content::ModelVersion, "integer") => Encoder::ModelVersion,
             _ => return None,
         })
@@ -122,7 +126,15 @@ impl Encoder {
             Encoder::CreatedAt => put(out, row.created_at.map(|time| time.to_wire())),
             Encoder::Copy(place) => put_value(out, row.inputs.get(place)?.as_ref()),
             Encoder::Answer(place) => put_value(out, values.get(place)?.as_ref()),
+            Encoder::JsonbAnswer(place) => {
+                let json = values.get(place)?.as_ref().and_then(Value::as_str);
+                put(out, json.map(|json| [JSONB_VERSION, json.as_bytes()].concat()))
+            }
             Encoder::Label => put(out, row.label.as_ref()),
+            Encoder::NumberLabel => {
+                put_value(out, LabelForm::Number.value(row.label.as_deref()).as_ref())
+            }
+            Encoder::Fingerprint => put(out, row.fingerprint.map(i64::to_be_bytes)),
             Encoder::ModelVersion => put(out, Some(version.to_be_bytes())),
         }
     }
@@ -132,6 +144,8 @@ fn put_value(out: &mut BytesMut, value: Option<&Value>) -> Option<()> {
     match value {
         Some(Value::String(string)) => put(out, Some(string)),
         Some(Value::Real(number)) => put(out, Some(number.to_be_bytes())),
+        Some(Value::Double(number)) => put(out, Some(number.to_be_bytes())),
+        Some(Value::Boolean(truth)) => put(out, Some([u8::from(*truth)])),
         None => put(out, None::<&[u8]>),
     }
 }

@@ -17,6 +17,7 @@ const COLUMNS: &str = "
         format_type(coalesce(nullif(t.typbasetype, 0), t.oid), null) as sql_type,
         format_type(a.atttypid, a.atttypmod) as declared_type,
         coalesce(' collate ' || nullif(a.attcollation, 0)::regcollation::text, '') as collate_clause,
+        t.typcategory = 'E' as is_enum,
         not a.attnotnull as nullable,
         a.atthasdef or a.attidentity <> '' as has_default,
         exists (select from pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid
@@ -92,13 +93,19 @@ fn column(row: &Row) -> Result<Column> {
         in_key: row.try_get("in_key")?,
         generated_as: None,
         is_system: false,
+        is_enum: row.try_get("is_enum")?,
     })
 }
 
 /// The setting `quote_all_identifiers` spells a type `"text"`.
 fn without_needless_quotes(sql_type: &str) -> &str {
     let bare = sql_type.trim_matches('"');
-    if ["text", "citext", "uuid", "date", "json", "jsonb"].contains(&bare) {
+    if [
+        "text", "citext", "uuid", "date", "json", "jsonb", "money", "name", "inet", "cidr",
+        "macaddr",
+    ]
+    .contains(&bare)
+    {
         bare
     } else {
         sql_type

@@ -3,12 +3,13 @@
 //! Of a string that is longer than the model reads, only the start is sent, with a checksum.
 
 use super::Postgres;
+use super::features::fingerprint;
 use crate::db::dialect::Syntax;
 use crate::db::output_key::Placement;
 use crate::db::output_table::OutputTable;
 use crate::db::page::{Copied, PageQuery};
 use crate::db::source_table::{InputColumn, SourceTable};
-use crate::db::{Axis, Selection, Span, ValueType};
+use crate::db::{Axis, LabelForm, Selection, Span, ValueType};
 
 fn is_long(input: &InputColumn) -> String {
     format!("octet_length(s.{}) > {}", input.alias, input.input.read_limit)
@@ -21,7 +22,7 @@ pub fn columns(source: &SourceTable) -> String {
         let head = input.head(&value);
         match input.input.value_type {
             ValueType::String if source.raw_bytes => source.readable(&head),
-            ValueType::String => {
+            ValueType::String if input.input.nature.is_none() => {
                 format!("case when {} then {head} else {value} end", is_long(input))
             }
             _ => value,
@@ -37,9 +38,17 @@ pub fn columns(source: &SourceTable) -> String {
         "{}, {} as id_text, s.created_at, {} as label, nullif({is_cut}, false) as is_cut, case when {needs_checksum} then {} end as checksum",
         inputs.join(", "),
         source.keys.sent("s.id"),
-        source.readable("s.label"),
+        source.readable_label("s.label"),
         source.checksum(|input| format!("s.{}", input.alias)),
     )
+}
+
+/// The same for rows that are to be answered, with `fingerprint` if the job has features.
+pub fn columns_to_answer(source: &SourceTable) -> String {
+    match source.layout.shape.has_features {
+        true => format!("{}, {} as fingerprint", columns(source), fingerprint(source)),
+        false => columns(source),
+    }
 }
 
 /// A condition that the copy on the row `p` is that of the input on the row `s`.
@@ -59,10 +68,13 @@ fn is_unedited(Copied { input, name, .. }: Copied) -> String {
     }
 }
 
-/// Beside `columns`, it selects `stands`, `is_misplaced` and `stored_label`.
+/// Beside `columns_to_answer`, it selects `stands`, `is_misplaced` and `stored_label`.
 pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
     let mut stands = vec!["true".to_owned()];
     stands.extend(query.copies(output).map(is_unedited));
+    if query.source.layout.shape.has_features {
+        stands.push(format!("p.fingerprint = {}", fingerprint(query.source)));
+    }
     if output.ignores_case_of_ids() {
         stands.push("p.id::text = s.id::text collate \"C\"".into());
     }
@@ -71,7 +83,10 @@ pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
     }
     let mut reasons = vec!["p.stands is not true"];
     if query.copies_labels(output) {
-        reasons.push("p.label is distinct from s.label collate \"C\"");
+        reasons.push(match query.source.label_form() {
+            LabelForm::Number => "p.label is distinct from s.label",
+            _ => "p.label is distinct from s.label collate \"C\"",
+        });
     }
     if query.fills_labels(output) {
         reasons.push("p.label is null");
@@ -84,7 +99,7 @@ pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
         format!(
             "select coalesce({}, false) as stands, {} as label, {is_placed} as is_placed from {} p where p.id = {} and {condition}",
             stands.join(" and "),
-            output.stored("label", "text"),
+            output.stored_label(query.source),
             output.name,
             output.as_id("s.id"),
         )
@@ -105,8 +120,8 @@ pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
         "select {columns}, p.stands, {is_misplaced} as is_misplaced, {stored_label} as stored_label from ({rows}) s
          left join lateral ({probes} limit 1) p on true
          where {reasons} {order}",
-        columns = columns(query.source),
-        stored_label = query.source.readable("p.label"),
+        columns = columns_to_answer(query.source),
+        stored_label = query.source.readable_label("p.label"),
         rows = query.rows,
         reasons = reasons.join(" or "),
         order = query.order_and_limit(),

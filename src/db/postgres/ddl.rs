@@ -28,6 +28,8 @@ impl Ddl for Postgres {
         TableSyntax {
             long_string: "text",
             string_id: "text collate \"C\"",
+            json: "jsonb",
+            small_table: "",
             options: "",
             needs_indexes: true,
             makes_partitions: false,

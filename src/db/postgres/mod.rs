@@ -4,6 +4,7 @@ mod bulk;
 mod catalog;
 mod comparison;
 mod ddl;
+mod features;
 mod heap_scan;
 mod hints;
 mod loading;

@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use tokio_postgres::Row;
 
-use super::comparison::{columns, pending_statement};
+use super::comparison::{columns, columns_to_answer, pending_statement};
 use super::{Postgres, bulk, orphans};
 use crate::db::client::{Client, Statement, param};
 use crate::db::dialect::{Rehearsal, Replacement, Rows};
@@ -16,13 +16,7 @@ use crate::db::{Answer, Axis, Change, Page, Result, Selection, SourceRow, Span, 
 #[async_trait]
 impl Rows for Postgres {
     async fn read(&self, client: &Client, query: &PageQuery<'_>) -> Result<Page> {
-        let statement = format!(
-            "select {} from ({}) s {}",
-            columns(query.source),
-            query.rows,
-            query.order_and_limit()
-        );
-        query.read(client, &statement, |_, _| Ok(())).await
+        query.read(client, &page_statement(query, &columns(query.source)), |_, _| Ok(())).await
     }
 
     async fn read_pending(
@@ -31,15 +25,25 @@ impl Rows for Postgres {
         query: &PageQuery<'_>,
         output: &OutputTable,
     ) -> Result<Page> {
+        let note_fingerprint = |row: &Row, decoded: &mut SourceRow| {
+            if query.source.layout.shape.has_features {
+                decoded.fingerprint = row.try_get("fingerprint")?;
+            }
+            Ok(())
+        };
         if is_untouched(client, query, output).await? {
-            return self.read(client, query).await;
+            let statement = page_statement(query, &columns_to_answer(query.source));
+            return query.read(client, &statement, note_fingerprint).await;
         }
         let note_stored = |row: &Row, decoded: &mut SourceRow| {
+            note_fingerprint(row, decoded)?;
             decoded.stored = match row.try_get("stands")? {
                 None => Stored::Nothing,
                 Some(_) if row.try_get("is_misplaced")? => Stored::Misplaced,
                 Some(false) => Stored::Outdated,
-                Some(true) => Stored::Current { label: read_label(row, "stored_label")? },
+                Some(true) => Stored::Current {
+                    label: read_label(row, "stored_label", query.source.label_form())?,
+                },
             };
             Ok(())
         };
@@ -106,6 +110,10 @@ impl Rows for Postgres {
     ) -> Result<Option<u64>> {
         bulk::copy(client, source, output, answers, version).await
     }
+}
+
+fn page_statement(query: &PageQuery, columns: &str) -> String {
+    format!("select {columns} from ({}) s {}", query.rows, query.order_and_limit())
 }
 
 /// Whether a range of ids surely has no prediction, as in a backfill. That spares the join.

@@ -49,7 +49,11 @@ fn function_body(source: &SourceTable, queue: &str) -> String {
         .watched_columns()
         .map(|column| format!("{}::text collate \"C\"", column.sql_on("r")))
         .collect();
-    let watched = watched.join(", ");
+    // The next model may read any column, and the trigger must not mind if one is dropped.
+    let watched = match source.layout.shape.has_features {
+        true => format!("{id} collate \"C\", row(r.*)::text collate \"C\""),
+        false => watched.join(", "),
+    };
     let enqueue = |indent: &str, condition: &str| {
         let insert = |rows: String| {
             format!(

@@ -33,6 +33,12 @@ impl Target {
         Target { columns: columns.to_vec(), adds_ids: key.is_added() }
     }
 
+    /// Of a row's values, given the name of an added id.
+    pub fn names<'a>(&'a self, id: &'a str) -> Vec<&'a str> {
+        let own = self.columns.iter().map(|column| &column.name[..]);
+        self.adds_ids.then_some(id).into_iter().chain(own).collect()
+    }
+
     fn width(&self) -> usize {
         self.columns.len() + usize::from(self.adds_ids)
     }

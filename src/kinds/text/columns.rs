@@ -1,6 +1,8 @@
 //! What these jobs read and write: a text in, a prediction and its confidence out.
 
-use crate::db::{AnswerColumn, Input, Instant, OutputRow, Shape, Value, ValueType, Values};
+use crate::db::{
+    AnswerColumn, Input, Instant, LabelForm, OutputRow, Shape, Value, ValueType, Values,
+};
 use crate::model::Prediction;
 use crate::text::{Kind, MAX_TEXT_BYTES};
 
@@ -16,13 +18,17 @@ pub fn shape(kind: Kind, text_column: &str, fills_labels: bool) -> Shape {
         value_type: ValueType::String,
         read_limit: MAX_TEXT_BYTES,
         copy: Some("text"),
+        nature: None,
     };
     Shape {
         inputs: vec![text],
+        has_features: false,
         answers: &ANSWER,
-        default_label: if kind == Kind::Language { "lang" } else { "label" },
+        default_label: if kind == Kind::Language { "lang" } else { "label" }.into(),
+        label_form: LabelForm::Text,
         fills_labels,
         views: include_str!("../../../schema/common/output_views.sql"),
+        notes: &[],
     }
 }
 

@@ -43,6 +43,7 @@ fn train_on(Gathered { mut sample, teacher }: Gathered, options: &Options) -> Re
         training_rows: findings.training_rows,
         held_out: Box::new(held_out),
         parameters: findings.parameters(options),
+        notes: Vec::new(),
         account: findings.account(),
         fields: findings.fields()?,
     })
@@ -77,10 +78,12 @@ impl HeldOut for HeldOutTexts {
             true => (correct as f64 * AGREEMENT_WITH_OWN_TEACHER) as u64,
             false => correct,
         };
-        Ok(self
-            .share(correct)
-            .zip(self.share(needed))
-            .map(|(score, bar)| RivalScore { score, bar }))
+        Ok(self.share(correct).zip(self.share(needed)).map(|(score, bar)| RivalScore {
+            score,
+            bar,
+            own_score: None,
+            basis: None,
+        }))
     }
 }
 

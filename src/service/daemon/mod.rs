@@ -1,6 +1,7 @@
 //! The daemon's life: start, reload and stop a worker for each job.
 
 mod background;
+mod drift_gauge;
 mod heartbeat;
 mod model_follower;
 mod overview;

@@ -85,6 +85,7 @@ impl Overview {
             }
             state.job = Some(job.clone());
             state.predictor = None;
+            state.drift = None;
         }
         let statement_timeout = settings.statement_timeout;
         let connector = Some(connector.clone());

@@ -8,6 +8,7 @@ use tokio::sync::{Notify, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use super::background::{self, Task};
+use super::drift_gauge::DriftGauge;
 use super::heartbeat::Heartbeat;
 use super::model_follower::ModelFollower;
 use super::search::{self, SavedCursors};
@@ -48,6 +49,7 @@ struct Opened {
     /// After an error that a changed table may have caused.
     must_reopen: bool,
     next_floors: Instant,
+    drift: DriftGauge,
 }
 
 impl Worker {
@@ -85,6 +87,7 @@ impl Worker {
             let resume = match outcome {
                 Ok(resume) => resume,
                 Err(error) => {
+                    let error = self.root_cause(error, opened.as_ref()).await;
                     self.note_error(&error).await;
                     if let Some(opened) = &mut opened {
                         // The tables may have changed, unless the server is merely away.
@@ -137,6 +140,16 @@ impl Worker {
         heartbeat.beating_during(&db, &monitor, self.turn(opened)).await
     }
 
+    /// A feature that was dropped or retyped first shows as some failed statement.
+    async fn root_cause(&self, error: anyhow::Error, opened: Option<&Opened>) -> anyhow::Error {
+        match opened.map(|opened| &opened.pipeline.predictor) {
+            Some(predictor) if predictor.has_own_inputs() && !is_passing(&error) => {
+                predictor.open_tables(&self.db).await.err().unwrap_or(error)
+            }
+            _ => error,
+        }
+    }
+
     async fn note_error(&mut self, error: &anyhow::Error) {
         // Its connection may be the only one that the server allows us.
         self.listener = None;
@@ -155,6 +168,9 @@ impl Worker {
     /// Looks at the tables again. The tails and the sweep go on where they are if they still can.
     async fn reopen(&mut self, opened: &mut Opened) -> Result<()> {
         let tables = Tables::prepare(&self.db, &self.job.layout).await?;
+        // A new model may be the cure.
+        let predictor = self.model.follow().await?;
+        let tables = predictor.take_over(&tables).await?.unwrap_or(tables);
         let axes = |tables: &Tables| {
             let source = &tables.source;
             source.axes().into_iter().map(|axis| source.describe_axis(axis)).collect::<Vec<_>>()
@@ -163,9 +179,9 @@ impl Worker {
             *opened = self.open().await?;
             return Ok(());
         }
-        opened.pipeline.tables = Arc::new(tables);
+        opened.pipeline.predictor = predictor;
+        opened.use_tables(tables);
         opened.must_reopen = false;
-        self.monitor.state().tables = Some(opened.pipeline.tables.clone());
         Ok(())
     }
 
@@ -194,6 +210,7 @@ impl Worker {
             );
         }
         let predictor = self.model.follow().await?;
+        let tables = predictor.take_over(&tables).await?.unwrap_or(tables);
         let mut pipeline = Pipeline::new(&self.job, tables, predictor, &self.monitor);
         pipeline.tables.catch_up().await?;
         self.warn_of_setup(&pipeline.tables).await?;
@@ -220,7 +237,15 @@ impl Worker {
         sleep_until(start).await;
         let schedule =
             Schedule::new(start, Pace::of(&self.job), pipeline.share, tails, watch, sweep);
-        Ok(Opened { pipeline, schedule, watcher, cursors, must_reopen: false, next_floors: start })
+        Ok(Opened {
+            pipeline,
+            schedule,
+            watcher,
+            cursors,
+            must_reopen: false,
+            next_floors: start,
+            drift: DriftGauge::new(start),
+        })
     }
 
     /// `schedule/simulation.rs` takes its turns in the same order.
@@ -300,7 +325,13 @@ impl Worker {
     }
 
     async fn beat(&mut self, opened: &mut Opened) -> Result<()> {
-        opened.pipeline.predictor = self.model.follow().await?;
+        let predictor = self.model.follow().await?;
+        if !Arc::ptr_eq(&predictor, &opened.pipeline.predictor) {
+            if let Some(tables) = predictor.take_over(&opened.pipeline.tables).await? {
+                opened.use_tables(tables);
+            }
+            opened.pipeline.predictor = predictor;
+        }
         self.heartbeat.beat(&self.db, &self.monitor).await?;
         opened.schedule.has_trigger = trigger::is_installed(&self.db, &self.job.layout).await?;
         if self.settings.notifications && opened.schedule.has_trigger {
@@ -324,7 +355,9 @@ impl Worker {
             opened.schedule.record_housekeeping(Instant::now());
             self.warn_of_setup(&opened.pipeline.tables).await?;
             opened.move_floors().await;
+            opened.check_features().await?;
         }
+        opened.drift.refresh(&opened.pipeline).await;
         if failed.rows > 0 {
             let due = failures::due(&self.db, job.name(), opened.pipeline.share).await?;
             if !due.is_empty() {
@@ -340,7 +373,7 @@ impl Worker {
             let db = self.db.clone();
             let job = self.job.clone();
             let http_port = self.settings.http_port;
-            let training = Training { db, job, force: false, http_port, rows_read: Arc::default() };
+            let training = Training { db, job, force: false, http_port, progress: Arc::default() };
             self.retraining = background::retrain_if_due(&training, has_model).await?;
         }
         Ok(())
@@ -361,6 +394,24 @@ impl FirstFailure {
 }
 
 impl Opened {
+    fn use_tables(&mut self, tables: Tables) {
+        // With other inputs, every fingerprint is another.
+        if tables.layout().shape.inputs != self.pipeline.tables.layout().shape.inputs {
+            self.schedule.sweep.hurry(Instant::now());
+        }
+        self.pipeline.tables = Arc::new(tables);
+        self.pipeline.monitor.state().tables = Some(self.pipeline.tables.clone());
+    }
+
+    /// Not every change of a column's type makes a statement fail.
+    async fn check_features(&self) -> Result<()> {
+        let Pipeline { predictor, tables, .. } = &self.pipeline;
+        if predictor.has_own_inputs() {
+            predictor.open_tables(tables.db()).await?;
+        }
+        Ok(())
+    }
+
     /// A report meets the same error, and the predictions do not depend on it.
     async fn move_floors(&mut self) {
         let start = Instant::now();

@@ -99,9 +99,7 @@ impl TableLoader<'_> {
         }
         let Fitted { table, target, was_empty } =
             fitting::fit(self.db, self.table, self.id, &file.survey).await?;
-        let own_names = target.columns.iter().map(|column| &column.name[..]);
-        let names: Vec<&str> =
-            target.adds_ids.then_some(self.id).into_iter().chain(own_names).collect();
+        let names = target.names(self.id);
         let writer = Writer::new(table.filling(&names, self.id)?, target.adds_ids, was_empty);
         let next = async |mut reading: Reading<PlainRows>| {
             anyhow::Ok(reading.next().await?.map(|batch| (batch, reading)))

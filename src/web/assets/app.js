@@ -46,11 +46,13 @@ function figures({ status, ...state }) {
   ].map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value)));
 }
 
-function showHealth(word, problems) {
+function showHealth(word, problems, warnings = []) {
   show("health", word);
   document.getElementById("health").className = word === "healthy" ? "good" : "bad";
   show("problems", problems.join("\n"));
   document.getElementById("problems").hidden = !problems.length;
+  show("warnings", warnings.join("\n"));
+  document.getElementById("warnings").hidden = !warnings.length;
 }
 
 async function addPanels(state) {
@@ -65,7 +67,7 @@ async function render(state) {
   // A reloaded config can give the job another kind.
   if (state.kind !== kind) return location.reload();
   const problems = state.error ? [state.error] : (state.status?.problems ?? []);
-  showHealth(problems.length ? "needs attention" : state.working ? "healthy" : "starting", problems);
+  showHealth(problems.length ? "needs attention" : state.working ? "healthy" : "starting", problems, state.status?.warnings);
   show("jobs", state.jobs.map((other) => html("a", { href: `?job=${other}`, ...(other === state.job && { "aria-current": "page" }) }, other)));
   show("figures", figures(state));
   show("throughput", curve("Throughput", state, "rows", compact));

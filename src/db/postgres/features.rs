@@ -1,0 +1,53 @@
+//! Reads features and labels so that no session's settings change them, and no value is an error.
+
+use super::Postgres;
+use crate::db::ValueType;
+use crate::db::catalog::Column;
+use crate::db::dialect::Features;
+use crate::db::features::seed_of;
+use crate::db::source_table::{InputColumn, SourceTable};
+
+impl Features for Postgres {
+    /// Each form fails once the column has another nature, where a cast might go on silently.
+    fn number(&self, column: &Column) -> String {
+        let value = column.sql();
+        match &column.sql_type[..] {
+            "boolean" => format!("(not not {value})::integer::float8"),
+            "money" => format!("({value} * 1)::numeric::float8"),
+            // The cast refuses what a double cannot hold.
+            "numeric" => format!(
+                "case when abs({value}) < 1e-300 then 0 when abs({value}) < 1e300 or {value} = 'NaN' then {value}::float8
+                 else sign({value})::float8 * 'Infinity' end"
+            ),
+            "smallint" | "integer" | "bigint" | "real" | "double precision" => {
+                format!("({value} + 0::float8)")
+            }
+            _ => format!("date_part('epoch', {value})"),
+        }
+    }
+
+    fn number_as_text(&self, column: &Column) -> String {
+        format!("trim_scale({}::numeric)::text", column.sql())
+    }
+
+    fn population_variance(&self) -> &'static str {
+        "var_pop"
+    }
+
+    fn json_number(&self, json: &str, key: &str) -> String {
+        format!("({json}::jsonb ->> {key})::double precision")
+    }
+}
+
+/// Of the inputs on the row `s`. Hash partitions rest on these functions, so they never change.
+pub fn fingerprint(source: &SourceTable) -> String {
+    let hash = |InputColumn { input, alias, .. }: &InputColumn| {
+        let seed = seed_of(&input.column) >> 1;
+        let hash = match input.value_type {
+            ValueType::String => format!("hashtextextended(s.{alias} collate \"C\", {seed})"),
+            _ => format!("hashfloat8extended(s.{alias}, {seed})"),
+        };
+        format!(" # coalesce({hash}, 0)")
+    };
+    format!("(0::bigint{})", source.inputs.iter().map(hash).collect::<String>())
+}
