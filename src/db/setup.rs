@@ -74,7 +74,7 @@ fn usual_source(layout: &Layout) -> Table {
     Table::with(columns)
 }
 
-fn usual_output(source: &Source) -> Table {
+pub(super) fn usual_output(source: &Source) -> Table {
     let id =
         Column { name: "id".into(), path: String::new(), unique: true, ..source.table.id.clone() };
     let others =

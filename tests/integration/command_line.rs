@@ -14,7 +14,9 @@ tests! {
     settings_have_an_order_and_are_checked: alone,
     models_of_the_first_format_still_open: alone,
     models_of_the_second_format_still_open: alone,
+    models_of_the_third_format_still_open: alone,
     the_demo_cleans_up_after_itself: alone,
+    the_demos_of_tables_take_generated_rows_or_a_file: alone,
 }
 
 fn labels(output: &str) -> Vec<&str> {
@@ -211,6 +213,38 @@ fn models_of_the_second_format_still_open() {
         predictd(&[&["detect", "--model", &fixture], &texts[..]].concat()).succeeds(),
         "de\t0.978\nja\t0.980\nru\t0.980\nru\t0.978\nen\t0.740\n"
     );
+}
+
+fn models_of_the_third_format_still_open() {
+    let fixture =
+        |name: &str| repository(&format!("tests/fixtures/format-3-{name}")).display().to_string();
+    for (kind, method, measure, expected) in [
+        ("classify", "boosting", "log_loss", 0.749_936),
+        ("classify", "tree", "log_loss", 0.733_481),
+        ("regress", "linear", "rmse", 1.624_245),
+        ("regress", "neural", "deviance", 0.679_870),
+        ("regress", "neural", "coverage", 0.9),
+    ] {
+        let mut evaluate = predictd(&["evaluate", "--json", "--kind", kind, "--source", "any"]);
+        evaluate.args([
+            "--model",
+            &fixture(&format!("{kind}-{method}.model")),
+            "--file",
+            &fixture("rows.csv"),
+        ]);
+        let scores: serde_json::Value = serde_json::from_str(&evaluate.succeeds()).unwrap();
+        assert!((scores[measure].as_f64().unwrap() - expected).abs() < 1e-5, "{method}: {scores}");
+    }
+}
+
+fn the_demos_of_tables_take_generated_rows_or_a_file() {
+    let generated = predictd(&["demo", "--kind", "classify", "--method", "linear"]).succeeds();
+    for words in ["all made up", "left out \"arrival_delay\"", "an average row", "new rows  1800"] {
+        assert!(generated.contains(words), "{words} is not in {generated}");
+    }
+    let file = repository("tests/fixtures/format-3-rows.csv").display().to_string();
+    let own = predictd(&["demo", "--kind", "regress", &file]).succeeds();
+    assert!(own.contains("to predict \"visits\"") && own.contains("held-out rows"), "{own}");
 }
 
 fn the_demo_cleans_up_after_itself() {

@@ -5,6 +5,7 @@ use crate::support::*;
 tests! {
     health_and_metrics_are_served: on_postgres,
     strangers_and_oversized_requests_are_refused: on_postgres,
+    the_dashboard_shows_a_table_job: on_postgres_with("chromium"),
     the_dashboard_shows_tweets_as_text: on_postgres_with("chromium"),
 }
 
@@ -65,13 +66,8 @@ fn strangers_and_oversized_requests_are_refused(db: &Database) {
     }
 }
 
-fn the_dashboard_shows_tweets_as_text(db: &Database) {
-    db.with_tweets(3).rows(
-        "insert into tweets (id, created_at, text, lang) values
-        ('a', now(), '<img src=x onerror=alert(1)> look at this', '<b>'), ('b', now(), 'صباح الخير يا أصدقاء', 'ar')",
-    );
-    db.ok(&["predict"]);
-    let daemon = db.daemon(&LISTEN);
+/// As a browser has it once its script has run.
+fn dashboard(db: &Database, daemon: &Daemon) -> String {
     let mut chromium = Command::new("chromium");
     chromium.args([
         "--headless",
@@ -88,13 +84,23 @@ fn the_dashboard_shows_tweets_as_text(db: &Database) {
     chromium
         .args(nix::unistd::geteuid().is_root().then_some("--no-sandbox"))
         .arg(format!("--user-data-dir={}", db.path("browser").display()));
-    let page = chromium
+    chromium
         .args([
             "--virtual-time-budget=3000",
             "--dump-dom",
             &format!("http://127.0.0.1:{}/", daemon.port()),
         ])
-        .succeeds();
+        .succeeds()
+}
+
+fn the_dashboard_shows_tweets_as_text(db: &Database) {
+    db.with_tweets(3).rows(
+        "insert into tweets (id, created_at, text, lang) values
+        ('a', now(), '<img src=x onerror=alert(1)> look at this', '<b>'), ('b', now(), 'صباح الخير يا أصدقاء', 'ar')",
+    );
+    db.ok(&["predict"]);
+    let daemon = db.daemon(&LISTEN);
+    let page = dashboard(db, &daemon);
     for shown in [
         "&lt;img src=x onerror=alert(1)&gt; look at this</div>",
         "dir=\"auto\" title=\"صباح",
@@ -109,4 +115,16 @@ fn the_dashboard_shows_tweets_as_text(db: &Database) {
         !page.contains("><img") && !page.contains("><b></b>") && !page.contains("=\"http"),
         "{page}"
     );
+}
+
+fn the_dashboard_shows_a_table_job(db: &Database) {
+    db.with_shops(200).rows(r#"alter table shops rename town to "<img src=x>""#);
+    db.learn_sales(&[]);
+    let page = dashboard(db, &db.daemon(&of_shops(REGRESS, &LISTEN)));
+    for shown in
+        ["&lt;img src=x&gt;</div>", "<circle", "Version 1, held out", "baseline", "What moves it"]
+    {
+        assert!(page.contains(shown), "{shown} is not in {page}");
+    }
+    assert!(!page.contains("><img"), "{page}");
 }

@@ -2,8 +2,8 @@
 //! parse with CrateDB's own grammar where there is no server.
 
 use super::{CrateDb, blob_table, catalog, loading, models, rows, tracker, visibility};
-use crate::config::Settings;
-use crate::db::catalog::Column;
+use crate::config::{Overrides, Settings};
+use crate::db::catalog::{Column, Table};
 use crate::db::feed::Feed;
 use crate::db::paging::CountFrom;
 use crate::db::*;
@@ -76,12 +76,19 @@ fn writing_statements(tables: &Tables) -> Vec<String> {
         fingerprint: None,
     };
     let answers = [Answer { row, values: Vec::new() }];
-    let mut all = vec![tables.delete_statement(), tables.relabel_statement()];
+    let mut all = vec![
+        tables.delete_statement(),
+        tables.relabel_statement(),
+        tables.relabel_each_statement(),
+        tables.version_statement(),
+    ];
     // Arrays, and a single row.
     for count in [0, 1] {
         let insert = tables.insert(&answers[..count], 1, LockWait::Brief);
         all.push(format!("{} {}", insert.sql, tables.conflict_clause()));
-        all.push(tables.source.ingest_statement(&mut Feed::new(&[&new][..count])));
+        if !tables.layout().shape.has_features {
+            all.push(tables.source.ingest_statement(&mut Feed::new(&[&new][..count])));
+        }
     }
     all
 }
@@ -97,6 +104,30 @@ fn plain_table_statements(db: &Db) -> Vec<String> {
         all.extend(steps.fill.into_iter().chain([steps.find_missed, steps.drop]));
     }
     all
+}
+
+/// With a feature of each nature, and a label of this type.
+fn feature_statements(db: &Db, kind: &str, label_type: &str) -> Vec<String> {
+    let job = format!("kind = '{kind}'\nsource = 'shops'").parse().unwrap();
+    let mut layout =
+        Settings::load(&Overrides { job, ..Default::default() }).unwrap().jobs[0].layout.clone();
+    let mut columns = vec![Column::new("id", "bigint"), Column::new("label", label_type)];
+    for sql_type in ["real", "boolean", "text", "timestamp with time zone"] {
+        let column = Column::new(sql_type, sql_type);
+        layout.shape.inputs.push(Input::feature(sql_type, Nature::of(&column).unwrap()));
+        columns.push(column);
+    }
+    let mut source = Source::described(db, &layout, &Table::with(columns)).unwrap();
+    source.restrict(Draw { labelled: Share::of(0, 2), unlabelled: Share::of(0, 4) });
+    let output = setup::usual_output(&source);
+    let tables = Tables::described(source, &output).unwrap();
+    let mut all = tables.creation_statements().unwrap();
+    all.push(tables.source.count_statement());
+    for table in layout.shape.notes {
+        all.push(notes::upsert_statement(&layout, table, 1, &mut Feed::new(&[])));
+        all.push(notes::delete_statement(&layout, table));
+    }
+    [all, reading_statements(&tables), writing_statements(&tables)].concat()
 }
 
 #[tokio::test]
@@ -119,6 +150,8 @@ async fn collect_cratedb_statements() {
     all.extend(reading_statements(&tables));
     all.extend(writing_statements(&tables));
     all.extend(plain_table_statements(&db));
+    all.extend(feature_statements(&db, "classify", "real"));
+    all.extend(feature_statements(&db, "regress", "boolean"));
 
     let forbidden = ["lateral", "collate", "exists (", "bytea", "for update"];
     for statement in &all {

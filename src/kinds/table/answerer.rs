@@ -142,8 +142,10 @@ impl Answerer for TableAnswerer {
         let is_new = |&row: &u32| {
             !seen.has_row(hash_text(&newest[row as usize].id), all.hash_of_row(row as usize))
         };
-        let new = all.select(&(0..newest.len() as u32).filter(is_new).collect::<Vec<_>>());
-        let drift_of = |place: usize| profiles[place].drift(&new.columns[place]);
+        let (new, trained): (Vec<u32>, Vec<u32>) = (0..newest.len() as u32).partition(is_new);
+        let [new, trained] = [new, trained].map(|rows| all.select(&rows));
+        let drift_of =
+            |place: usize| profiles[place].drift(&new.columns[place], &trained.columns[place]);
         Some(Drift::new(new.rows(), features.iter().map(|feature| &feature.name[..]), drift_of))
     }
 

@@ -7,7 +7,9 @@ use super::task::{TINY, Task};
 
 /// A member with less is not worth its time, and is dropped.
 const MIN_WEIGHT: f32 = 0.04;
-const SWEEPS: usize = 10;
+/// So are the lightest others, as long as that raises the loss by less than this share.
+const PRICE_OF_SPEED: f64 = 7e-4;
+const SWEEPS: usize = 8;
 /// Newton's step can overshoot where a member is nearly sure of the wrong class.
 const MAX_STEP: f32 = 0.25;
 
@@ -42,9 +44,15 @@ impl Ballots<'_> {
         let relevant: Vec<Vec<f32>> = self.responses.iter().map(relevant).collect();
         let mut members: Vec<usize> = (0..relevant.len()).collect();
         let mut weights = self.best_weights(&relevant, &members);
-        while members.iter().any(|&member| weights[member] < MIN_WEIGHT) {
-            members.retain(|&member| weights[member] >= MIN_WEIGHT);
-            weights = self.best_weights(&relevant, &members);
+        let affordable = self.loss(&weights) * (1.0 + PRICE_OF_SPEED);
+        while members.len() > 1 {
+            members.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+            let lightest = members.pop().map_or(0.0, |member| weights[member]);
+            let without = self.best_weights(&relevant, &members);
+            if lightest >= MIN_WEIGHT && self.loss(&without) > affordable {
+                break;
+            }
+            weights = without;
         }
         let calibration = Calibration::fit(self.task, &self.weighted(&weights), self.labels);
         Blend { weights, calibration }
@@ -87,6 +95,10 @@ impl Ballots<'_> {
             Task::Poisson => (1.0 - label * inverse, label * inverse * inverse),
             Task::Binary | Task::Multiclass(_) => (-inverse, inverse * inverse),
         }
+    }
+
+    fn loss(&self, weights: &[f32]) -> f64 {
+        self.task.total_loss(&self.weighted(weights), self.labels)
     }
 
     fn weighted(&self, weights: &[f32]) -> Vec<f32> {

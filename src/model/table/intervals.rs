@@ -15,7 +15,8 @@ use super::task::Task;
 use super::trees::{Booster, Settings};
 
 pub const COVERAGE: f64 = 0.9;
-const SPREAD_MODEL: Settings = Settings { depth: 4, rate: 0.1, least_share: 0.005 };
+const SPREAD_MODEL: Settings =
+    Settings { depth: 4, rate: 0.1, least_share: 0.005, signals: usize::MAX };
 /// In how many ways the misses that are left out are tried between the two sides.
 const DIVISIONS: usize = 10;
 

@@ -20,7 +20,7 @@ pub trait Learner: Send {
     type Model;
 
     /// Training ends after this many steps in a row that are no better.
-    const PATIENCE: usize;
+    fn patience(&self) -> usize;
 
     /// `affordable` is about how many steps there is time for in all. Returns false at the last.
     fn advance(&mut self, affordable: f64) -> bool;
@@ -71,7 +71,7 @@ pub struct Validated<Model> {
 }
 
 /// An improvement by a smaller share of the loss does not renew patience.
-const WORTHWHILE: f64 = 1e-4;
+const WORTHWHILE: f64 = 5e-4;
 
 /// Trains until the held-out rows stop improving. All folds end at the same step, so that no
 /// fold's rows choose their own best moment.
@@ -81,6 +81,7 @@ pub fn validate<'f, L: Learner>(
     allowance: Allowance,
 ) -> Validated<L::Model> {
     let mut learners: Vec<L> = folds.par_iter().map(start).collect();
+    let patience = learners.first().map_or(0, L::patience);
     let allowed = allowance.left();
     let mut best = Validated {
         models: Vec::new(),
@@ -108,7 +109,7 @@ pub fn validate<'f, L: Learner>(
         if loss < last_gain.1 * (1.0 - WORTHWHILE) {
             last_gain = (step, loss);
         }
-        if step - last_gain.0 >= L::PATIENCE || outcomes.iter().all(|step| !step.has_more) {
+        if step - last_gain.0 >= patience || outcomes.iter().all(|step| !step.has_more) {
             break;
         }
         let step_time = allowed.saturating_sub(allowance.left()) / step as u32;

@@ -80,7 +80,10 @@ impl Recipe {
 
     pub fn name(self) -> String {
         match self {
-            Recipe::Boosting(Settings { depth, .. }) => format!("boosting, depth {depth}"),
+            Recipe::Boosting(Settings { depth, signals: usize::MAX, .. }) => {
+                format!("boosting, depth {depth}")
+            }
+            Recipe::Boosting(_) => "boosting, no pairs".into(),
             other => format!("{:?}", other.method()).to_lowercase(),
         }
     }

@@ -10,6 +10,7 @@ use super::signals::{Levels, bin, quantile_edges};
 const BUCKETS_OF_NUMBERS: usize = 10;
 const LISTED_LEVELS: usize = 20;
 const PROFILED_ROWS: usize = 100_000;
+const LEAST_NEWEST_ROWS: usize = 100;
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Buckets {
@@ -84,28 +85,40 @@ impl Profile {
         Profile { row_counts: buckets.count_rows(&cells), buckets, typical, examples }
     }
 
-    /// The population stability index, less what chance alone gives with so few rows.
-    pub fn drift(&self, cells: &[Cell]) -> f64 {
-        let then_rows: f64 = self.row_counts.iter().copied().map(f64::from).sum();
-        let now_rows = cells.len() as f64;
-        // An empty bucket counts as half a row of the smaller side.
-        let least_share = 0.5 / then_rows.min(now_rows);
-        let counts = self.row_counts.iter().zip(self.buckets.count_rows(cells));
-        let terms: Vec<f64> = counts
-            .filter(|&(&then, now)| then > 0 || now > 0)
-            .map(|(&then, now)| {
-                let then = (f64::from(then) / then_rows).max(least_share);
-                let now = (f64::from(now) / now_rows).max(least_share);
-                (now - then) * (now / then).ln()
-            })
-            .collect();
-        let by_chance = (terms.len() as f64 - 1.0) * (then_rows.recip() + now_rows.recip());
-        (terms.iter().sum::<f64>() - by_chance).max(0.0)
+    /// How far `cells` are from the training values. If they are nearer to `newest_trained`, that
+    /// counts: a table may be sorted or have a trend, and a model knows what it has just learned.
+    pub fn drift(&self, cells: &[Cell], newest_trained: &[Cell]) -> f64 {
+        let now = self.buckets.count_rows(cells);
+        let from_all = instability(&self.row_counts, &now);
+        if newest_trained.len() < LEAST_NEWEST_ROWS {
+            return from_all;
+        }
+        from_all.min(instability(&self.buckets.count_rows(newest_trained), &now))
     }
 
     pub fn is_sound(&self) -> bool {
         self.buckets.count() <= usize::from(u8::MAX)
     }
+}
+
+/// The population stability index of two lists of counts, less what chance alone gives.
+fn instability(then: &[u32], now: &[u32]) -> f64 {
+    let [then_rows, now_rows] =
+        [then, now].map(|all| all.iter().copied().map(f64::from).sum::<f64>());
+    // An empty bucket counts as half a row of the smaller side.
+    let least_share = 0.5 / then_rows.min(now_rows);
+    let terms: Vec<f64> = then
+        .iter()
+        .zip(now)
+        .filter(|&(&then, &now)| then > 0 || now > 0)
+        .map(|(&then, &now)| {
+            let then = (f64::from(then) / then_rows).max(least_share);
+            let now = (f64::from(now) / now_rows).max(least_share);
+            (now - then) * (now / then).ln()
+        })
+        .collect();
+    let by_chance = (terms.len() as f64 - 1.0) * (then_rows.recip() + now_rows.recip());
+    (terms.iter().sum::<f64>() - by_chance).max(0.0)
 }
 
 #[cfg(test)]
@@ -120,10 +133,11 @@ mod tests {
         };
         for feature_type in [FeatureType::Number, FeatureType::Category] {
             let profile = Profile::new(feature_type, &draw(5000, 0.0), &HashMap::default());
-            assert!(profile.drift(&draw(100, 0.0)) < 0.15);
-            assert!(profile.drift(&draw(2000, 0.0)) < 0.02);
-            assert!(profile.drift(&draw(200, 4.0)) > 0.5);
-            assert!(profile.drift(&[Cell::NULL; 200]) > 5.0);
+            assert!(profile.drift(&draw(100, 0.0), &[]) < 0.15);
+            assert!(profile.drift(&draw(2000, 0.0), &[]) < 0.02);
+            assert!(profile.drift(&draw(200, 4.0), &draw(500, 0.0)) > 0.5);
+            assert!(profile.drift(&draw(200, 4.0), &draw(500, 4.0)) < 0.15);
+            assert!(profile.drift(&[Cell::NULL; 200], &[]) > 5.0);
         }
     }
 }

@@ -24,7 +24,7 @@ const SHARE_OF_SEARCH: f64 = 0.15;
 const SHARE_OF_MEMBERS: f64 = 0.92;
 /// How many rows the search may visit for a blend, and for one method.
 const THOROUGH_SEARCH: usize = 100_000_000;
-const QUICK_SEARCH: usize = 15_000_000;
+const QUICK_SEARCH: usize = 10_000_000;
 /// As a share of the rows.
 const LEAST_LEAF: f32 = 1.25e-4;
 
@@ -87,9 +87,12 @@ impl Training<'_> {
         let labels: Vec<f32> = self.labels.iter().map(|&label| scale.scaled(label)).collect();
         let checked = self.parts.last(self.fold_count());
         self.watch.note("looking for signals");
-        let Plan { sources, folds } = self.plan(&labels, checked, all_time.share(SHARE_OF_SEARCH));
+        let Plan { sources, folds, simple_signals } =
+            self.plan(&labels, checked, all_time.share(SHARE_OF_SEARCH));
         let folds = Folds { checked: &folds[..checked.len()], whole: folds.get(checked.len()) };
-        let attempts = self.attempt_all(folds, all_time.share(SHARE_OF_MEMBERS));
+        let has_pairs = simple_signals < folds.checked[0].columns.len();
+        let entries = self.entries(has_pairs.then_some(simple_signals));
+        let attempts = self.attempt_all(&entries, folds, all_time.share(SHARE_OF_MEMBERS));
 
         self.watch.note("blending");
         let held_out = checked[0].start..labels.len();
@@ -173,27 +176,34 @@ impl Training<'_> {
         planning.plan(&folds, time)
     }
 
-    /// The surest come first. Time that one leaves goes to those after it.
-    fn entries(&self) -> Vec<Entry> {
-        let rows = self.frame.rows() as f32;
+    /// The surest come first. Time that one leaves goes to those after it. `simple_signals` is
+    /// given if there are others.
+    fn entries(&self, simple_signals: Option<usize>) -> Vec<Entry> {
         // With more rows, a tree is surer and dearer, so each goes further.
-        let boosting = |depth: usize, usual_rate: f32| {
-            let rate = usual_rate * (rows / 10_000.0).powf(0.25).clamp(0.7, 3.0);
-            Recipe::Boosting(Settings { depth, rate, least_share: LEAST_LEAF })
+        let haste = (self.frame.rows() as f32 / 10_000.0).powf(0.25).clamp(0.7, 3.0);
+        let settings = |depth: usize, rate: f32| Settings {
+            depth,
+            rate: haste * rate,
+            least_share: LEAST_LEAF,
+            signals: usize::MAX,
         };
         let entry = |recipe, share| Entry { recipe, share };
         let only = match self.method {
             Method::Auto => {
-                return vec![
-                    entry(boosting(8, 0.035), 3.0),
+                let mut entries = vec![
+                    entry(Recipe::Boosting(settings(8, 0.05)), 3.0),
                     entry(Recipe::Tree, 0.3),
                     entry(Recipe::Linear, 0.7),
                     entry(Recipe::Forest, 1.0),
-                    entry(boosting(4, 0.07), 2.0),
-                    entry(Recipe::Neural, 3.0),
+                    entry(Recipe::Boosting(settings(4, 0.1)), 1.5),
                 ];
+                // Where trees can learn a pair themselves, its statistic only adds noise.
+                let plain = |signals| Recipe::Boosting(Settings { signals, ..settings(7, 0.06) });
+                entries.extend(simple_signals.map(|signals| entry(plain(signals), 2.0)));
+                entries.push(entry(Recipe::Neural, 2.5));
+                return entries;
             }
-            Method::Boosting => boosting(6, 0.06),
+            Method::Boosting => Recipe::Boosting(settings(6, 0.08)),
             Method::Forest => Recipe::Forest,
             Method::Tree => Recipe::Tree,
             Method::Neural => Recipe::Neural,
@@ -203,8 +213,7 @@ impl Training<'_> {
     }
 
     /// With many more threads than folds, several members train side by side.
-    fn attempt_all(&self, folds: Folds, allowance: Allowance) -> Vec<Attempt> {
-        let entries = self.entries();
+    fn attempt_all(&self, entries: &[Entry], folds: Folds, allowance: Allowance) -> Vec<Attempt> {
         let lanes = (rayon::current_num_threads() / (2 * folds.checked.len())).max(1);
         let lanes = entries.par_chunks(entries.len().div_ceil(lanes));
         lanes.flat_map_iter(|entries| self.attempt_in_turn(entries, folds, allowance)).collect()

@@ -9,6 +9,8 @@ mod predicting;
 mod reports;
 mod resilience;
 mod sources;
+mod table_answers;
+mod table_learning;
 
 pub fn tests() -> Vec<libtest_mimic::Trial> {
     [
@@ -21,6 +23,8 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         reports::tests,
         resilience::tests,
         sources::tests,
+        table_answers::tests,
+        table_learning::tests,
     ]
     .iter()
     .flat_map(|tests| tests())

@@ -2,6 +2,7 @@
 
 mod access;
 mod faults;
+mod features;
 mod hidden;
 mod hints;
 mod libpq;
@@ -13,6 +14,7 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
     [
         access::tests,
         faults::tests,
+        features::tests,
         hidden::tests,
         hints::tests,
         libpq::tests,

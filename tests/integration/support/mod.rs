@@ -5,6 +5,7 @@ mod folder;
 mod process;
 mod proxy;
 mod server;
+mod shops;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -18,6 +19,7 @@ pub use folder::Folder;
 pub use process::{Daemon, Run, predictd};
 pub use proxy::Proxy;
 pub use server::{Server, free_port};
+pub use shops::{CLASSIFY, REGRESS, of_shops};
 
 const DEADLINE: Duration = Duration::from_secs(60);
 

@@ -162,7 +162,9 @@ impl<'a> LinearLearner<'a> {
 impl Learner for LinearLearner<'_> {
     type Model = Linear;
 
-    const PATIENCE: usize = 2;
+    fn patience(&self) -> usize {
+        2
+    }
 
     fn advance(&mut self, _: f64) -> bool {
         let Some(&penalty) = PENALTIES.get(self.steps) else { return false };

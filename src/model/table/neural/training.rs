@@ -12,7 +12,7 @@ use crate::model::table::matrix::Fold;
 
 /// A batch is this many runs of consecutive rows, which are in random order already.
 const RUNS_PER_BATCH: usize = 16;
-const MAX_STEPS: usize = 60;
+const MAX_STEPS: usize = 50;
 const HIDDEN_UNITS: [usize; 2] = [128, 64];
 const RAMPS: usize = 8;
 /// Wide tables get fewer ramps, so as to have about this many in all.
@@ -183,7 +183,9 @@ fn untrained(fold: &Fold, random: &mut fastrand::Rng) -> Network {
 impl Learner for NeuralLearner<'_> {
     type Model = Network;
 
-    const PATIENCE: usize = 5;
+    fn patience(&self) -> usize {
+        5
+    }
 
     fn advance(&mut self, _: f64) -> bool {
         for _ in 0..self.batches_per_step() {

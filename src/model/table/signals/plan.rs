@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::basics::Basics;
 use super::evidence::Evidence;
 use super::keys::Key;
-use super::screening::Screening;
+use super::screening::{Findings, Screening};
 use super::source::Source;
 use super::statistic::{Counts, Statistic, Tallying};
 use crate::model::table::frame::{Feature, Frame, spread};
@@ -21,13 +21,14 @@ use crate::model::table::trees::{Booster, Settings};
 const KNOWN_VALUES: usize = 1_500_000;
 const KNOWN_VALUES_EACH: usize = 250_000;
 /// All folds share it, so its leaves are too large to carry one row's label into another's miss.
-const ROUGH_MODEL: Settings = Settings { depth: 5, rate: 0.3, least_share: 0.005 };
-const ROUGH_ROUNDS: usize = 25;
+const ROUGH_MODEL: Settings =
+    Settings { depth: 5, rate: 0.3, least_share: 0.005, signals: usize::MAX };
+/// Its rounds times its rows.
+const ROUGH_WORK: usize = 1_000_000;
 const ROUGH_ROWS: usize = 50_000;
 /// The search pairs no more keys than this.
 const MOST_KEYS: usize = 60;
-const MOST_FINDINGS: usize = 9;
-const FINDINGS_WITH_PLAIN_STATISTICS: usize = 2;
+const COMBINATIONS_WITH_MEANS: usize = 2;
 
 pub struct Planning<'a> {
     pub features: &'a [Feature],
@@ -44,6 +45,14 @@ pub struct Planning<'a> {
 pub struct Plan<'a> {
     pub sources: Vec<Source>,
     pub folds: Vec<Fold<'a>>,
+    /// So many of the first signals come from one feature each.
+    pub simple_signals: usize,
+}
+
+/// How a small booster fares on every row.
+struct Rough {
+    evidence: Evidence,
+    mean_loss: f64,
 }
 
 impl<'a> Planning<'a> {
@@ -62,42 +71,41 @@ impl<'a> Planning<'a> {
         let fold = |held_out: &Range<usize>| {
             Fold::new(self.task, Vec::new(), self.labels, held_out.clone())
         };
-        let mut plan = Plan { sources: Vec::new(), folds: folds.iter().map(fold).collect() };
+        let mut plan = Plan {
+            sources: Vec::new(),
+            folds: folds.iter().map(fold).collect(),
+            simple_signals: usize::MAX,
+        };
         self.add_sources(&mut plan, all.sources);
 
-        let singles = all.many_valued.into_iter().map(|key| vec![key]).collect();
-        self.add_statistics(&mut plan, singles, &self.plain_evidence(), Counts::Included);
+        let rough = self.rough_model(&plan.folds[0]);
+        let passed = all.on_trial.into_iter().filter(|(key, _)| {
+            self.screening(std::slice::from_ref(key), &rough).finds_something_in(0)
+        });
+        self.add_sources(&mut plan, passed.map(|(_, source)| source).collect());
+        if self.top_categories.is_some() {
+            return plan;
+        }
 
         all.keys.sort_by_key(|(rank, _)| *rank);
-        let keys =
-            all.keys.into_iter().map(|(_, key)| key).filter(|_| self.top_categories.is_none());
-        self.add_findings(&mut plan, keys.take(MOST_KEYS).collect(), all.on_trial, allowance);
+        let keys: Vec<Key> = all.keys.into_iter().map(|(_, key)| key).take(MOST_KEYS).collect();
+        let Findings { singles, mut combinations } =
+            self.screening(&keys, &rough).search(self.effort, allowance);
+        let plain = self.plain_evidence();
+        let many_valued = all.many_valued.into_iter().map(|key| vec![key]).collect();
+        self.add_statistics(&mut plan, many_valued, &plain, Counts::Included);
+        self.add_statistics(&mut plan, singles, &rough.evidence, Counts::Omitted);
+        plan.simple_signals = plan.folds[0].columns.len();
+        // The best get the mean label, since the misses lack what the rough model had grasped. None
+        // gets both: their difference is the rough model, which has seen the held-out labels.
+        let others = combinations.split_off(combinations.len().min(COMBINATIONS_WITH_MEANS));
+        self.add_statistics(&mut plan, combinations, &plain, Counts::Included);
+        self.add_statistics(&mut plan, others, &rough.evidence, Counts::Omitted);
         plan
     }
 
-    fn add_findings(
-        &self,
-        plan: &mut Plan,
-        keys: Vec<Key>,
-        on_trial: Vec<(Key, Source)>,
-        allowance: Allowance,
-    ) {
-        let responses = self.rough_responses(&plan.folds[0]);
-        let loss = self.task.total_loss(&responses, self.labels) / self.labels.len() as f64;
-        let evidence = Evidence::new(self.task, self.labels, responses.chunks(self.task.outputs()));
-        let screening = |keys| Screening::new(keys, self.frame, self.parts, &evidence, loss);
-
-        let (trial_keys, sources): (Vec<Key>, Vec<Source>) = on_trial.into_iter().unzip();
-        let passes = |key| screening(std::slice::from_ref(key)).finds_something_in(0);
-        let passed = sources.into_iter().zip(&trial_keys).filter(|(_, key)| passes(key));
-        self.add_sources(plan, passed.map(|(source, _)| source).collect());
-
-        let found =
-            screening(&keys).search(MOST_FINDINGS / evidence.width.isqrt(), self.effort, allowance);
-        // What the rough model had grasped of them is missing from its misses.
-        let best = found.iter().take(FINDINGS_WITH_PLAIN_STATISTICS).cloned().collect();
-        self.add_statistics(plan, best, &self.plain_evidence(), Counts::Included);
-        self.add_statistics(plan, found, &evidence, Counts::Omitted);
+    fn screening<'k>(&self, keys: &'k [Key], rough: &Rough) -> Screening<'k> {
+        Screening::new(keys, self.frame, self.parts, &rough.evidence, rough.mean_loss)
     }
 
     /// The misses of a constant, whose statistic is the mean label.
@@ -106,8 +114,9 @@ impl<'a> Planning<'a> {
         Evidence::new(self.task, self.labels, std::iter::repeat(&constant[..]))
     }
 
-    /// Of a small booster, for every row.
-    fn rough_responses(&self, fold: &Fold) -> Vec<f32> {
+    /// The fold must have no target statistic yet. Through one, a held-out row's label would get
+    /// into other rows' misses, and from there back into its own signals.
+    fn rough_model(&self, fold: &Fold) -> Rough {
         let training = spread(fold.training.len(), ROUGH_ROWS);
         let fold = Fold {
             training: training.iter().map(|&place| fold.training[place as usize]).collect(),
@@ -116,8 +125,12 @@ impl<'a> Planning<'a> {
             ..*fold
         };
         let mut booster = Booster::new(&fold, ROUGH_MODEL);
-        booster.add_trees(ROUGH_ROUNDS, ROUGH_MODEL.rate);
-        booster.into_responses()
+        booster.add_trees((ROUGH_WORK / fold.training.len()).clamp(20, 40), ROUGH_MODEL.rate);
+        let responses = booster.into_responses();
+        Rough {
+            evidence: Evidence::new(self.task, self.labels, responses.chunks(self.task.outputs())),
+            mean_loss: self.task.total_loss(&responses, self.labels) / self.labels.len() as f64,
+        }
     }
 
     fn add_sources(&self, plan: &mut Plan, sources: Vec<Source>) {

@@ -17,6 +17,15 @@ const CERTAINTY: f64 = 4.0;
 /// As a share of the loss.
 const LEAST_GAIN: f64 = 5e-4;
 
+/// Of single keys, and again of pairs.
+const MOST_FINDINGS: usize = 6;
+
+/// Sets of keys, each list with the best first.
+pub struct Findings {
+    pub singles: Vec<Vec<Key>>,
+    pub combinations: Vec<Vec<Key>>,
+}
+
 /// Places in the list of keys.
 type Candidate = Vec<usize>;
 
@@ -96,26 +105,36 @@ impl<'a> Screening<'a> {
         candidate.iter().all(|&other| self.keys[other].reading != self.keys[key].reading)
     }
 
-    /// Returns at most `most` sets of keys, from candidates whose rows add up to about `effort`.
-    pub fn search(mut self, most: usize, effort: usize, allowance: Allowance) -> Vec<Vec<Key>> {
+    /// It tries candidates whose rows add up to about `effort`. Single keys go first, or every pair
+    /// would take the credit for its halves.
+    pub fn search(mut self, effort: usize, allowance: Allowance) -> Findings {
         let affordable = effort / (self.rows() * self.evidence.width);
+        let most = MOST_FINDINGS / self.evidence.width.isqrt();
         let keys = 0..self.keys.len();
         // Trees need no help with the order of one number.
-        let singles =
-            keys.clone().filter(|&key| self.keys[key].edges.is_empty()).map(|key| vec![key]);
+        let exact: Vec<usize> =
+            keys.clone().filter(|&key| self.keys[key].edges.is_empty()).collect();
+        let singles = exact.iter().map(|&key| vec![key]).collect();
+        let mut singles = self.accept_best(singles, exact.len(), allowance);
+        singles.truncate(most);
+
         let pairs = keys.clone().flat_map(|last| (0..last).map(move |first| (vec![first], last)));
         // Rows that agree in everything may be about the same person or thing.
-        let all = keys.clone().filter(|&key| self.keys[key].edges.is_empty()).collect();
-        let first_round = [all].into_iter().chain(singles).chain(self.joined(pairs));
-        let first_round = first_round.take(affordable).collect();
-        let mut found = self.accept_best(first_round, most, allowance);
-        let pairs = found.iter().filter(|candidate| candidate.len() == 2);
+        let everything = (exact.len() > 2).then_some(exact);
+        let pairs = everything.into_iter().chain(self.joined(pairs)).take(affordable).collect();
+        let mut combinations = self.accept_best(pairs, most, allowance);
+
+        let pairs = combinations.iter().filter(|candidate| candidate.len() == 2);
         let triples = pairs.flat_map(|pair| keys.clone().map(|key| (pair.clone(), key)));
-        let second_round = self.joined(triples).take(affordable / 4).collect();
-        found.extend(self.accept_best(second_round, most / 3, allowance));
+        let triples = self.joined(triples).take(affordable / 4).collect();
+        combinations.extend(self.accept_best(triples, most / 3, allowance));
+        Findings { singles: self.keys_of(singles), combinations: self.keys_of(combinations) }
+    }
+
+    fn keys_of(&self, candidates: Vec<Candidate>) -> Vec<Vec<Key>> {
         let keys_of =
             |candidate: Candidate| candidate.iter().map(|&key| self.keys[key].clone()).collect();
-        found.into_iter().map(keys_of).collect()
+        candidates.into_iter().map(keys_of).collect()
     }
 
     fn joined(
@@ -143,8 +162,11 @@ impl<'a> Screening<'a> {
         promising.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         let mut accepted = Vec::new();
         for (candidate, _) in promising.into_iter().take(4 * most) {
+            if accepted.len() == most {
+                break;
+            }
             let grouping = self.grouping(&candidate);
-            if let Some(verdict) = self.verdict(&grouping).filter(|_| accepted.len() < most) {
+            if let Some(verdict) = self.verdict(&grouping) {
                 self.evidence.discount(&grouping.of_row, grouping.count, verdict);
                 accepted.push(candidate);
             }

@@ -98,7 +98,9 @@ impl<'a> SingleTree<'a> {
 impl Learner for SingleTree<'_> {
     type Model = Trees;
 
-    const PATIENCE: usize = 2;
+    fn patience(&self) -> usize {
+        2
+    }
 
     fn advance(&mut self, _: f64) -> bool {
         self.min_rows = (self.min_rows / 2).max(1);
@@ -145,7 +147,9 @@ impl<'a> Forest<'a> {
 impl Learner for Forest<'_> {
     type Model = Trees;
 
-    const PATIENCE: usize = 5;
+    fn patience(&self) -> usize {
+        5
+    }
 
     fn advance(&mut self, _: f64) -> bool {
         let Fold { columns, training, held_out, .. } = self.fold;

@@ -20,6 +20,8 @@ const MAX_ROUNDS: usize = 3000;
 const MAX_VALUES: usize = 1 << 20;
 /// When time is short, the rate rises so that the affordable rounds times the rate come to this.
 const DISTANCE: f64 = 12.0;
+/// Training ends when the rounds without a gain times the rate come to this.
+const FUTILE_DISTANCE: f32 = 2.5;
 const MAX_RATE: f32 = 0.5;
 /// No Newton step is longer, but for squared error, where it is exact.
 const MAX_STEP: f32 = 3.0;
@@ -36,6 +38,8 @@ pub struct Settings {
     pub rate: f32,
     /// A leaf has at least this share of the rows.
     pub least_share: f32,
+    /// It uses at most so many of the first signals.
+    pub signals: usize,
 }
 
 pub struct Booster<'a> {
@@ -71,6 +75,7 @@ impl<'a> Booster<'a> {
 
     fn add_trees_with<const N: usize>(&mut self, rounds: usize, rate: f32) {
         let Fold { columns, labels, training, task, .. } = self.fold;
+        let columns = &columns[..columns.len().min(self.settings.signals)];
         let mut gradients = vec![Sums::<N>::ZERO; labels.len()];
         let mut responses = self.scores.clone();
         let signals = (columns.len() as f32 * SHARE_OF_SIGNALS).ceil() as usize;
@@ -177,7 +182,9 @@ fn newton_steps(fold: &Fold, responses: &[f32], rows: &[u32], penalty: f32, rate
 impl Learner for Booster<'_> {
     type Model = Trees;
 
-    const PATIENCE: usize = 5;
+    fn patience(&self) -> usize {
+        (FUTILE_DISTANCE / self.settings.rate / ROUNDS_PER_STEP as f32).ceil() as usize
+    }
 
     fn advance(&mut self, affordable: f64) -> bool {
         let values_per_tree = self.trees.last().map_or(1, |tree| tree.values.len());

@@ -75,8 +75,8 @@ impl<const N: usize> Grower<'_, N> {
             return Grown::Leaf((self.leaf)(rows));
         };
         let left_count = rule.divide(&self.columns[signal].bins, rows, spare);
-        let (left_rows, right_rows) = rows.split_at_mut(left_count);
-        let (left_spare, right_spare) = spare.split_at_mut(left_count);
+        let (left_rows, right_rows) = spare.split_at_mut(left_count);
+        let (left_spare, right_spare) = rows.split_at_mut(left_count);
         let mut bud = |rows, spare| Bud {
             rows,
             spare,

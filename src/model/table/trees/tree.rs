@@ -3,6 +3,7 @@
 //! Rows go down together: each split divides a list of them in two, without a branch that depends
 //! on the data. That is several times as fast as walking the tree row by row.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -26,17 +27,17 @@ pub enum Rule {
 }
 
 impl Rule {
-    /// Moves the rows that go left to the front, keeps the order on both sides, and returns how
-    /// many went left. `spare` must be as long as `rows`.
-    pub fn divide(&self, bins: &[u8], rows: &mut [u32], spare: &mut [u32]) -> usize {
+    /// Copies the rows that go left to the start of `divided` and the others to its end, and
+    /// returns how many went left. Both lists must have the same length.
+    pub fn divide(&self, bins: &[u8], rows: &[u32], divided: &mut [u32]) -> usize {
         match self {
             &Rule::Between { first, last } => {
                 let width = last.wrapping_sub(first);
-                divide(rows, spare, |row| bins[row].wrapping_sub(first) <= width)
+                divide(rows, divided, |row| bins[row].wrapping_sub(first) <= width)
             }
             Rule::Among(set) => {
                 let set = **set;
-                divide(rows, spare, |row| {
+                divide(rows, divided, |row| {
                     set[usize::from(bins[row] / 64)] >> (bins[row] % 64) & 1 == 1
                 })
             }
@@ -45,16 +46,13 @@ impl Rule {
 }
 
 #[inline]
-fn divide(rows: &mut [u32], spare: &mut [u32], goes_left: impl Fn(usize) -> bool) -> usize {
+fn divide(rows: &[u32], divided: &mut [u32], goes_left: impl Fn(usize) -> bool) -> usize {
     let mut left = 0;
-    for place in 0..rows.len() {
-        let row = rows[place];
-        rows[left] = row;
-        spare[place - left] = row;
-        left += usize::from(goes_left(row as usize));
+    for (&row, free) in rows.iter().zip((0..rows.len()).rev()) {
+        let goes_left = goes_left(row as usize);
+        divided[left + select_unpredictable(goes_left, 0, free)] = row;
+        left += usize::from(goes_left);
     }
-    let right = rows.len() - left;
-    rows[left..].copy_from_slice(&spare[..right]);
     left
 }
 
@@ -79,21 +77,20 @@ struct Block<'a> {
     start: usize,
     outputs: usize,
     sums: &'a mut [f32],
-    spare: Vec<u32>,
 }
 
 impl Tree {
-    fn descend(&self, node: usize, rows: &mut [u32], block: &mut Block) {
+    /// `spare` is as long as `rows`, and the two change places at each level.
+    fn descend(&self, node: usize, rows: &mut [u32], spare: &mut [u32], block: &mut Block) {
         match &self.nodes[node] {
             _ if rows.is_empty() => {}
             Node::Split { signal, rule, right } => {
                 let bins = &block.columns[*signal as usize].bins[block.start..];
-                let (left_rows, right_rows) = {
-                    let left = rule.divide(bins, rows, &mut block.spare);
-                    rows.split_at_mut(left)
-                };
-                self.descend(node + 1, left_rows, block);
-                self.descend(*right as usize, right_rows, block);
+                let left = rule.divide(bins, rows, spare);
+                let (left_rows, right_rows) = spare.split_at_mut(left);
+                let (left_spare, right_spare) = rows.split_at_mut(left);
+                self.descend(node + 1, left_rows, left_spare, block);
+                self.descend(*right as usize, right_rows, right_spare, block);
             }
             &Node::Leaf(first) => match &self.values[first as usize..][..block.outputs] {
                 &[value] => rows.iter().for_each(|&row| block.sums[row as usize] += value),
@@ -134,11 +131,12 @@ pub fn add_up(trees: &[Tree], columns: &Matrix, rows: Range<usize>, sums: &mut [
     sums.par_chunks_mut(BLOCK_ROWS * outputs).enumerate().for_each(|(number, sums)| {
         let all: Vec<u32> = (0..(sums.len() / outputs) as u32).collect();
         let start = rows.start + number * BLOCK_ROWS;
-        let mut block = Block { columns, start, outputs, sums, spare: all.clone() };
+        let mut block = Block { columns, start, outputs, sums };
+        let mut spare = all.clone();
         let mut order = all.clone();
         for tree in trees {
             order.copy_from_slice(&all);
-            tree.descend(0, &mut order, &mut block);
+            tree.descend(0, &mut order, &mut spare, &mut block);
         }
     });
 }
