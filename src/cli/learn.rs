@@ -107,6 +107,12 @@ pub fn describe(kind: &dyn JobKind, report: &Report) -> String {
         if version == BUNDLED { "the bundled model".into() } else { format!("version {version}") }
     };
     let previous = report.previous.as_ref().and_then(|previous| {
+        if let Some(reason) = &previous.not_compared {
+            return Some(format!(
+                "; not compared with {}, because {reason}",
+                name(previous.version)
+            ));
+        }
         let mut words =
             format!("; {} has {}", name(previous.version), kind.show_score(previous.score?));
         words.extend(previous.basis.as_ref().map(|basis| format!(" {basis}")));

@@ -92,11 +92,15 @@ impl Job {
 
 /// A job's name for a table. One that loses letters ends in a hash, so that two tables never share it.
 pub(super) fn name_after(table: &TableName) -> String {
-    let plain = table.name.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-    if table.name.is_ascii() && plain.len() <= MAX_NAME_BYTES {
+    let name = match table.schema.as_deref() {
+        None | Some("public" | "doc") => table.name.clone(),
+        Some(schema) => format!("{schema}_{}", table.name),
+    };
+    let plain = name.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+    if name.is_ascii() && plain.len() <= MAX_NAME_BYTES {
         return plain;
     }
-    let hash = twox_hash::XxHash64::oneshot(0, table.name.as_bytes()) >> 40;
+    let hash = twox_hash::XxHash64::oneshot(0, name.as_bytes()) >> 40;
     format!("{}_{hash:06x}", &plain[..plain.len().min(MAX_NAME_BYTES - 7)])
 }
 

@@ -208,6 +208,14 @@ mod tests {
     use super::*;
 
     #[test]
+    fn different_tables_name_different_jobs() {
+        let name = |table: &str| job::name_after(&table.parse().unwrap());
+        assert_eq!(["public.Odd Things", "a.t"].map(name), ["odd_things", "a_t"]);
+        assert_ne!(name("рейсы"), name("цены_"));
+        assert_eq!(name(&"x".repeat(60)).len(), 30);
+    }
+
+    #[test]
     fn a_flag_that_no_job_knows_is_refused() {
         let load = |flags: &str| {
             Settings::load(&Overrides { job: flags.parse().unwrap(), ..Overrides::default() })

@@ -3,10 +3,8 @@
 //! A feature is read as a double or as a string, by its [`Nature`]. So a column may change its type
 //! within one nature, as from `integer` to `numeric`, and its model goes on working.
 
-use twox_hash::XxHash64;
-
 use super::catalog::{Column, Family};
-use super::{Value, ValueType, Values};
+use super::{Value, ValueType};
 
 /// Values that agree in so many characters are one category.
 pub(super) const CATEGORY_CHARS: usize = 200;
@@ -29,7 +27,7 @@ pub enum LabelForm {
     Text,
     /// As a text that is the same on every server: `true`, and `1` for 1.0. An empty one is NULL.
     Class,
-    /// A finite double. In a row it is the shortest text that reads back as the same.
+    /// A double of a size that can be squared, or else NULL. In a row it is the shortest text that reads back as the same.
     Number,
 }
 
@@ -104,19 +102,4 @@ impl SourceColumn {
             is_unique: column.unique,
         }
     }
-}
-
-/// What a column's values are hashed with, so that a value counts differently in another column.
-pub(super) fn seed_of(column: &str) -> u64 {
-    XxHash64::oneshot(0, column.as_bytes())
-}
-
-/// For a database that does not compute fingerprints itself. A NULL adds nothing.
-pub(super) fn fingerprint<'a>(columns: impl Iterator<Item = &'a str>, inputs: &Values) -> i64 {
-    let hash = |(column, value): (&str, &Option<Value>)| match value {
-        Some(Value::String(string)) => XxHash64::oneshot(seed_of(column), string.as_bytes()),
-        Some(Value::Double(number)) => XxHash64::oneshot(seed_of(column), &number.to_be_bytes()),
-        _ => 0,
-    };
-    columns.zip(inputs).map(hash).fold(0, |all, hash| all ^ hash).cast_signed()
 }

@@ -25,6 +25,7 @@ mod error;
 pub mod failures;
 mod features;
 mod feed;
+mod fingerprint;
 mod ingest;
 mod job_tables;
 mod keys;

@@ -26,6 +26,8 @@ impl Source {
         let created_at = source.created_at.as_ref().map(|dates| self.db.dialect.timestamp(dates));
         let inputs = self.for_each_input(|InputColumn { input, column, alias }| {
             let value = match input.nature {
+                // As it is shown, where a cast would add `/32`.
+                Some(_) if column.sql_type == "inet" => format!("abbrev({})", column.sql()),
                 Some(Nature::Category) => {
                     format!("substr({}::text, 1, {})", column.sql(), input.read_limit)
                 }
@@ -59,7 +61,7 @@ impl Source {
             LabelForm::Class => self.class_sql(column),
             LabelForm::Number => {
                 let number = self.db.dialect.number(column);
-                format!("(case when abs({number}) < 1e308 then {number} end)")
+                format!("(case when abs({number}) < 1e100 then {number} end)")
             }
         }
     }

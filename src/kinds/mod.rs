@@ -132,7 +132,7 @@ pub trait Answerer: Send + Sync {
 
 pub struct ModelColumns {
     pub inputs: Vec<Input>,
-    /// The one that it learned from. It holds unless the job names another.
+    /// The one that it learned from.
     pub label: String,
 }
 
@@ -161,6 +161,11 @@ pub struct Metric {
 /// The rows that a training kept back.
 pub trait HeldOut: Send {
     fn row_count(&self) -> u64;
+
+    /// Why the two cannot be compared, so that the new one takes over.
+    fn obstacle(&self, _rival: &Rival) -> Option<String> {
+        None
+    }
 
     /// Scores the model that the new one is to replace. It runs on the computing threads.
     fn score_rival(&self, rival: Rival) -> Result<Option<RivalScore>>;

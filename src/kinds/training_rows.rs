@@ -44,16 +44,27 @@ pub struct TrainingRows {
     progress: Arc<Progress>,
     /// So many rows of the table give about a page.
     span_rows: usize,
+    active: serde_json::Value,
 }
 
 impl TrainingRows {
-    pub async fn open(db: &Db, layout: &Layout, progress: Arc<Progress>) -> Result<TrainingRows> {
-        let source = Source::open(db, layout).await?;
+    /// `active` is what is noted beside the active model, or null.
+    pub async fn open(
+        db: &Db,
+        layout: &Layout,
+        active: serde_json::Value,
+        progress: Arc<Progress>,
+    ) -> Result<TrainingRows> {
+        let mut layout = layout.clone();
+        if let Some(label) = active["label_column"].as_str().filter(|_| layout.shape.has_features) {
+            layout.shape.default_label = label.into();
+        }
+        let source = Source::open(db, &layout).await?;
         source.catch_up().await?;
         if let Some(hidden) = source.hidden_rows().await? {
             tracing::warn!("{}", hidden.message);
         }
-        Ok(TrainingRows { source, progress, span_rows: PAGE_ROWS })
+        Ok(TrainingRows { source, progress, span_rows: PAGE_ROWS, active })
     }
 
     /// A part of the same rows, with these inputs.
@@ -75,7 +86,13 @@ impl TrainingRows {
             source,
             progress: self.progress(),
             span_rows: (span_rows as usize).max(page_rows),
+            active: self.active.clone(),
         })
+    }
+
+    /// What is noted beside the active model; null if there is none.
+    pub fn active_parameters(&self) -> &serde_json::Value {
+        &self.active
     }
 
     pub fn source(&self) -> &Source {

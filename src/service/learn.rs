@@ -49,6 +49,9 @@ pub struct Previous {
     /// The new model's score on those rows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub new_score: Option<f64>,
+    /// Why there is no score.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub not_compared: Option<String>,
 }
 
 #[derive(Clone)]
@@ -111,9 +114,12 @@ impl Training {
         if seen_labels != 0 {
             progress::add(db, job.name(), progress::NEW_LABELS, -seen_labels).await?;
         }
-        let rows = TrainingRows::open(db, &job.layout, self.progress.clone()).await?;
+        let versions = registry::list(db, job.name()).await?;
+        let active = versions.into_iter().find(|version| version.active);
+        let active = active.map(|active| active.parameters).unwrap_or_default();
+        let rows = TrainingRows::open(db, &job.layout, active, self.progress.clone()).await?;
         if !job.layout.shape.notes.is_empty() {
-            self.prepare_for_notes().await?;
+            self.prepare_for_notes(rows.active_parameters()["kind"].as_str()).await?;
         }
         // First, so that a failure to load it costs no finished training.
         let rival = self.load_rival().await?;
@@ -131,8 +137,13 @@ impl Training {
         let held_out_rows = held_out.row_count();
         let compared = match rival {
             Some(Contender { version, rival }) => {
-                let score = compute::train(move || held_out.score_rival(rival)).await??;
-                Some(Compared { version, score })
+                let compare = move || {
+                    let obstacle = held_out.obstacle(&rival);
+                    let score =
+                        if obstacle.is_none() { held_out.score_rival(rival)? } else { None };
+                    anyhow::Ok(Compared { version, score, obstacle })
+                };
+                Some(compute::train(compare).await??)
             }
             None => None,
         };
@@ -142,6 +153,7 @@ impl Training {
             version: compared.version,
             score: rival_score.map(|rival| rival.score),
             basis: rival_score.and_then(|rival| rival.basis.clone()),
+            not_compared: compared.obstacle.clone(),
             new_score: rival_score.and_then(|rival| rival.own_score),
         });
 
@@ -181,12 +193,9 @@ impl Training {
     }
 
     /// Makes the tables that the views need, unless the job's name is taken by another kind.
-    async fn prepare_for_notes(&self) -> Result<()> {
+    async fn prepare_for_notes(&self, active_kind: Option<&str>) -> Result<()> {
         let Training { db, job, .. } = self;
-        let versions = registry::list(db, job.name()).await?;
-        let active = versions.iter().find(|version| version.active);
-        let other = active.and_then(|active| active.parameters["kind"].as_str());
-        if let Some(other) = other.filter(|&kind| kind != job.kind.name() && !self.force) {
+        if let Some(other) = active_kind.filter(|&kind| kind != job.kind.name() && !self.force) {
             bail!(
                 "the job {} has a model of kind {other}; give this one another name with --job, or replace that with --force",
                 job.name()
@@ -228,6 +237,7 @@ struct Contender {
 struct Compared {
     version: i32,
     score: Option<RivalScore>,
+    obstacle: Option<String>,
 }
 
 /// A new model passes unless it is shown to be worse than its rival. A score that is no number

@@ -57,7 +57,11 @@ pub async fn load(db: &Db, job: &Job, version: i32, http_port: Option<u16>) -> R
 
 async fn read_bundled(job: &Job) -> Result<Arc<dyn LoadedModel>> {
     let bytes = job.kind.bundled_model().with_context(|| {
-        format!("the job {0} has no model yet; run `predictd learn --job {0}`", job.name())
+        let flags = match job.layout.shape.has_features {
+            true => " with its config, or with --kind, --source and --label-column",
+            false => "",
+        };
+        format!("the job {0} has no model yet; run `predictd learn --job {0}`{flags}", job.name())
     })?;
     let kind = job.kind.clone();
     Ok(compute(move || kind.read_model(bytes)).await??)

@@ -36,6 +36,12 @@ impl Predictor {
         let notes = model.notes();
         let answerer = job.kind.answerer(model)?;
         let columns = answerer.columns();
+        if let (Some(ModelColumns { label, .. }), Some(named)) = (&columns, &job.layout.label) {
+            ensure!(
+                named.is_empty() || named == label,
+                "model version {version} predicts {label:?}, and the job names {named:?}; run `predictd learn`, or name {label:?}"
+            );
+        }
         Ok(Predictor { version, digest, answerer, job: job.clone(), columns, notes })
     }
 
@@ -61,8 +67,20 @@ impl Predictor {
             return Ok(None);
         }
         let own = self.open_tables(tables.db()).await?;
+        self.lost_label(&own).inspect(|warning| tracing::warn!("{warning}"));
         models::store_notes(tables.db(), &self.job, self.version, &self.notes).await;
         Ok(Some(own))
+    }
+
+    /// A warning, if the model's label column is not there and the job does not say so.
+    pub fn lost_label(&self, tables: &Tables) -> Option<String> {
+        let label = &self.columns.as_ref()?.label;
+        (!tables.source.has_labels() && self.job.layout.label.is_none()).then(|| {
+            format!(
+                "{} has no column {label:?}, so no label is copied; run `predictd learn --label-column` with its new name, or give --label-column ''",
+                self.job.layout.source
+            )
+        })
     }
 
     /// Spells the labels as the output table has them.

@@ -66,7 +66,9 @@ pub async fn read_afresh(
     }
     let measure = async {
         let predictor = Arc::new(Predictor::load(db, job, status.active_version, http_port).await?);
-        drift::measure(&predictor.open_tables(db).await?, &predictor).await
+        let tables = predictor.open_tables(db).await?;
+        status.warnings.extend(predictor.lost_label(&tables));
+        drift::measure(&tables, &predictor).await
     };
     match measure.await {
         Ok(drift) => status.add_drift(drift),

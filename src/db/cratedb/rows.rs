@@ -9,7 +9,7 @@ use tokio_postgres::Row;
 use super::CrateDb;
 use crate::db::client::{Client, param};
 use crate::db::dialect::{Rehearsal, Replacement, Rows};
-use crate::db::features;
+use crate::db::fingerprint;
 use crate::db::output_key::Placement;
 use crate::db::output_table::OutputTable;
 use crate::db::page::{Decoded, PageQuery, read_label};
@@ -43,9 +43,9 @@ impl Rows for CrateDb {
             return Ok(page);
         }
         if query.source.layout.shape.has_features {
-            let columns = query.source.inputs.iter().map(|input| &input.input.column[..]);
             for row in &mut page.rows {
-                row.fingerprint = Some(features::fingerprint(columns.clone(), &row.inputs));
+                row.fingerprint =
+                    Some(fingerprint::of_row(&query.source.layout.shape, &row.inputs));
             }
         }
         let ids: Vec<String> = page.rows.iter().map(|row| row.id.clone()).collect();

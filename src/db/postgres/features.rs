@@ -4,7 +4,7 @@ use super::Postgres;
 use crate::db::ValueType;
 use crate::db::catalog::Column;
 use crate::db::dialect::Features;
-use crate::db::features::seed_of;
+use crate::db::fingerprint::{of_nulls, seed_of};
 use crate::db::source_table::{InputColumn, SourceTable};
 
 impl Features for Postgres {
@@ -22,6 +22,10 @@ impl Features for Postgres {
             "smallint" | "integer" | "bigint" | "real" | "double precision" => {
                 format!("({value} + 0::float8)")
             }
+            // It reaches further than the timestamp that it would be cast to.
+            "date" => format!(
+                "case when isfinite({value}) then ({value} - date '1970-01-01') * 86400::float8 else date_part('epoch', {value}) end"
+            ),
             _ => format!("date_part('epoch', {value})"),
         }
     }
@@ -49,5 +53,9 @@ pub fn fingerprint(source: &SourceTable) -> String {
         };
         format!(" # coalesce({hash}, 0)")
     };
-    format!("(0::bigint{})", source.inputs.iter().map(hash).collect::<String>())
+    format!(
+        "('{}'::bigint{})",
+        of_nulls(&source.layout.shape),
+        source.inputs.iter().map(hash).collect::<String>()
+    )
 }

@@ -14,6 +14,7 @@ pub struct Account<'a> {
     pub model: &'a TableModel,
     /// In the table.
     pub labelled_rows: u64,
+    pub is_drawn: bool,
     pub left_out: &'a [LeftOut],
     pub warnings: &'a [String],
 }
@@ -77,7 +78,7 @@ impl Account<'_> {
             Task::Poisson => "a count".into(),
         };
         let rows = match seen.count() as u64 {
-            rows if rows < self.labelled_rows => {
+            rows if self.is_drawn => {
                 format!("a sample of {rows} among {} labelled rows", self.labelled_rows)
             }
             rows => count(rows, "labelled row"),

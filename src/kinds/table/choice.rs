@@ -42,6 +42,9 @@ impl Choice {
                 listed(source)
             )));
         };
+        if job.split == Split::Column(label.into()) {
+            bail!(Invalid(format!("{label:?} is the label; split by another column")));
+        }
         let mut choice = Choice {
             label: label.into(),
             candidates: Vec::new(),

@@ -188,7 +188,7 @@ pub fn parse(feature: &Feature, text: &str) -> Result<Cell> {
     let (number, expected) = match feature.feature_type {
         _ if trimmed.is_empty() => return Ok(Cell::NULL),
         FeatureType::Category => return Ok(Cell::of_text(text)),
-        FeatureType::Number => (trimmed.parse().ok(), "a number"),
+        FeatureType::Number => (trimmed.parse().ok().or_else(|| parse_time(trimmed)), "a number"),
         FeatureType::Boolean => (parse_boolean(trimmed).map(f64::from), "true or false"),
         FeatureType::Moment => (parse_moment(trimmed), "a date such as 2024-12-31 23:59"),
     };
@@ -202,6 +202,12 @@ pub fn parse_boolean(text: &str) -> Option<bool> {
         "false" | "f" | "no" | "n" | "0" => Some(false),
         _ => None,
     }
+}
+
+/// In seconds since midnight.
+fn parse_time(text: &str) -> Option<f64> {
+    let time: jiff::civil::Time = text.contains(':').then(|| text.parse().ok())??;
+    Some(time.duration_since(jiff::civil::Time::midnight()).as_secs_f64())
 }
 
 fn parse_moment(text: &str) -> Option<f64> {

@@ -4,6 +4,7 @@
 //! has only the score of its own training, and the two are compared as shares of their baselines.
 //! Either way, the new model loses only if it is worse by more than chance.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use anyhow::Result;
@@ -12,7 +13,8 @@ use super::gather::Sample;
 use super::model;
 use crate::kinds::{HeldOut, Rival, RivalScore};
 use crate::model::table::scores::{losses, main_score};
-use crate::model::table::{Answers, Frame, TableModel, select, spread};
+use crate::model::table::{Answers, Cell, Feature, Frame, TableModel, select, spread};
+use crate::wording::significant;
 
 const LEAST_NEW_ROWS: usize = 100;
 const MOST_NEW_ROWS: usize = 50_000;
@@ -20,12 +22,25 @@ const MOST_NEW_ROWS: usize = 50_000;
 const STANDARD_ERRORS: f64 = 2.0;
 /// Two trainings on the same rows differ by about this share.
 const NOISE_OF_TRAINING: f64 = 0.01;
+/// As a share of the loss. A wild label makes the standard error as large as the loss itself.
+const MOST_LEEWAY: f64 = 0.5;
+/// A row that gives both models this share of their whole loss would hide every difference.
+const SHARE_OF_AN_OUTLIER: f64 = 0.1;
+/// With this share of the labels rewritten, the old score is of another question.
+const REWRITTEN: f64 = 0.4;
+/// Unless the new labels are noise, the new model gets below this share of its baseline.
+const SKILFUL: f64 = 0.9;
 
 pub struct HeldOutRows {
     model: TableModel,
+    /// Columns that it lacks because of their values, as when they have been blanked.
+    unfit: Vec<String>,
     frame: Frame,
     ids: Vec<u64>,
+    /// A row is not new to a model that has seen another of its group.
+    groups: Vec<Cell>,
     labels: Vec<f64>,
+    label_hashes: Vec<u64>,
     /// Of the new model, by the fold that held each row out.
     losses: Vec<f64>,
 }
@@ -36,71 +51,114 @@ struct Mean {
 }
 
 impl Mean {
-    fn of(values: &[f64]) -> Mean {
-        let count = values.len() as f64;
-        let value = values.iter().sum::<f64>() / count;
-        let squares: f64 = values.iter().map(|other| (other - value).powi(2)).sum();
+    fn of(values: impl Iterator<Item = f64> + Clone) -> Mean {
+        let count = values.clone().count() as f64;
+        let value = values.clone().sum::<f64>() / count;
+        let squares: f64 = values.map(|other| (other - value).powi(2)).sum();
         Mean { value, standard_error: squares.sqrt() / count }
     }
 }
 
 impl HeldOutRows {
-    pub fn new(model: TableModel, sample: &Sample, rows: Range<usize>, answers: &Answers) -> Self {
+    pub fn new(
+        model: TableModel,
+        sample: &Sample,
+        rows: Range<usize>,
+        answers: &Answers,
+        unfit: Vec<String>,
+    ) -> HeldOutRows {
         let labels = sample.labels[rows.clone()].to_vec();
         HeldOutRows {
             frame: sample.frame.slice(rows.clone()),
-            ids: sample.ids[rows].into(),
+            ids: sample.ids[rows.clone()].into(),
+            groups: sample.split_keys[rows.clone()].into(),
+            label_hashes: rows.map(|row| sample.hash_of_label(row)).collect(),
             losses: losses(model.task(), &answers.values, &labels),
             labels,
             model,
+            unfit,
         }
     }
 
-    fn on_new_rows(&self, rival: &TableModel, columns: &[usize], rows: &[u32]) -> RivalScore {
+    fn place_of(&self, feature: &Feature) -> Option<usize> {
+        self.model.features.iter().position(|own| own == feature)
+    }
+
+    /// The rival's features on the rows that are new to it, and those rows. Nothing if it lacks
+    /// a feature here, or they are too few.
+    fn new_rows(&self, rival: &TableModel) -> Option<(Frame, Vec<u32>)> {
+        let seen = self.groups.iter().zip(&self.ids).filter(|&(_, &id)| rival.seen.has_id(id));
+        let known: HashSet<&Cell> = seen.map(|(group, _)| group).collect();
+        let new = (0..).zip(&self.groups).filter(|(_, group)| !known.contains(group));
+        let new: Vec<u32> = new.map(|(row, _)| row).collect();
+        let rows = select(&new, &spread(new.len(), MOST_NEW_ROWS));
+        let column = |feature| Some(select(&self.frame.columns[self.place_of(feature)?], &rows));
+        let columns = rival.features.iter().map(column).collect::<Option<_>>()?;
+        (rows.len() >= LEAST_NEW_ROWS).then_some((Frame { columns }, rows))
+    }
+
+    fn on_new_rows(&self, rival: &TableModel, frame: &Frame, rows: &[u32]) -> RivalScore {
         let task = self.model.task();
-        let columns = columns.iter().map(|&column| select(&self.frame.columns[column], rows));
-        let values = rival.ensemble.values(&Frame { columns: columns.collect() });
         let mut labels = select(&self.labels, rows);
-        if task.has_classes() {
-            for label in &mut labels {
-                *label = model::class_number(
-                    &rival.label.classes,
-                    &self.model.label.classes[*label as usize],
-                );
-            }
+        for label in labels.iter_mut().filter(|_| task.has_classes()) {
+            let class = &self.model.label.classes[*label as usize];
+            *label = model::class_number(&rival.label.classes, class);
         }
-        let theirs = losses(if task.has_classes() { rival.task() } else { task }, &values, &labels);
-        let ours = select(&self.losses, rows);
-        let gaps: Vec<f64> = ours.iter().zip(&theirs).map(|(ours, theirs)| ours - theirs).collect();
-        let their_mean = Mean::of(&theirs).value;
-        let leeway =
-            STANDARD_ERRORS * Mean::of(&gaps).standard_error + NOISE_OF_TRAINING * their_mean;
+        let their_task = if task.has_classes() { rival.task() } else { task };
+        let theirs = losses(their_task, &rival.ensemble.values(frame), &labels);
+        let mut pairs: Vec<(f64, f64)> =
+            select(&self.losses, rows).into_iter().zip(theirs).collect();
+        let shared: f64 = pairs.iter().map(|&(ours, theirs)| ours.min(theirs)).sum();
+        let is_usual =
+            |&(ours, theirs): &(f64, f64)| ours.min(theirs) <= SHARE_OF_AN_OUTLIER * shared;
+        pairs.retain(|pair| task.has_classes() || is_usual(pair));
+        let ours = Mean::of(pairs.iter().map(|&(ours, _)| ours)).value;
+        let theirs = Mean::of(pairs.iter().map(|&(_, theirs)| theirs)).value;
+        let gap = Mean::of(pairs.iter().map(|(ours, theirs)| ours - theirs));
+        let leeway = STANDARD_ERRORS * gap.standard_error / theirs + NOISE_OF_TRAINING;
         RivalScore {
-            score: main_score(task, their_mean),
-            bar: main_score(task, their_mean + leeway),
-            own_score: Some(main_score(task, Mean::of(&ours).value)),
-            basis: Some(format!("on {} rows that are new to both", rows.len())),
+            score: main_score(task, theirs),
+            bar: main_score(task, theirs * (1.0 + leeway.min(MOST_LEEWAY))),
+            own_score: Some(main_score(task, ours)),
+            basis: Some(format!("on {} rows that are new to both", pairs.len())),
         }
     }
 
-    /// Nothing if the two trainings measured different things.
     fn by_records(&self, rival: &TableModel) -> Option<RivalScore> {
         let (ours, theirs) = (&self.model.record, &rival.record);
-        if rival.task() != self.model.task() || theirs.split != ours.split {
-            return None;
-        }
         let score = theirs.scores.main()?;
-        let loss = Mean::of(&self.losses);
+        let loss = Mean::of(self.losses.iter().copied());
         // The fewer rows the rival had, the luckier its score may be.
         let fewer = (ours.scores.row_count as f64 / theirs.scores.row_count as f64).max(1.0).sqrt();
         let leeway = STANDARD_ERRORS * fewer * loss.standard_error / loss.value + NOISE_OF_TRAINING;
-        let leeway = main_score(rival.task(), 1.0 + leeway);
+        let leeway = main_score(rival.task(), 1.0 + leeway.min(MOST_LEEWAY * fewer));
         Some(RivalScore {
             score,
             bar: leeway * score * ours.constant_score / theirs.constant_score,
             own_score: None,
-            basis: Some("on the rows that its own training held out".into()),
+            basis: Some(format!(
+                "on its own held-out rows, where the baseline was {} and is now {}",
+                significant(theirs.constant_score),
+                significant(ours.constant_score)
+            )),
         })
+    }
+
+    /// Why the scores of the two trainings are of different questions.
+    fn mismatch_of_records(&self, rival: &TableModel) -> Option<String> {
+        let record = &self.model.record;
+        let rows = self.ids.iter().zip(&self.label_hashes);
+        let rewritten = rows.filter(|&(&id, &label)| rival.seen.has_other_label(id, label)).count();
+        let has_skill = record.scores.main()? < SKILFUL * record.constant_score;
+        if rival.task() != self.model.task() {
+            Some("that has other classes, or another family".into())
+        } else if rival.record.split != record.split {
+            Some(format!("that one's rows were held out {}", rival.record.split))
+        } else if has_skill && rewritten as f64 >= REWRITTEN * self.ids.len() as f64 {
+            Some("the labels have been rewritten since".into())
+        } else {
+            None
+        }
     }
 }
 
@@ -109,23 +167,27 @@ impl HeldOut for HeldOutRows {
         self.ids.len() as u64
     }
 
-    /// A model of another column, or one that reads what is no feature any more, cannot stay.
+    fn obstacle(&self, rival: &Rival) -> Option<String> {
+        let rival = model::own(rival.model.clone()).ok()?;
+        if rival.label.name != self.model.label.name {
+            return Some(format!("that predicts {:?}", rival.label.name));
+        }
+        let is_barred =
+            |own: &&Feature| self.place_of(own).is_none() && !self.unfit.contains(&own.name);
+        match rival.features.iter().find(is_barred) {
+            Some(barred) => {
+                Some(format!("that reads {:?}, which is no such feature now", barred.name))
+            }
+            None if self.new_rows(&rival).is_some() => None,
+            None => self.mismatch_of_records(&rival),
+        }
+    }
+
     fn score_rival(&self, rival: Rival) -> Result<Option<RivalScore>> {
         let rival = model::own(rival.model)?;
-        let place_of = |feature| self.model.features.iter().position(|own| own == feature);
-        let columns: Option<Vec<usize>> = rival.features.iter().map(place_of).collect();
-        let Some(columns) = columns.filter(|_| rival.label.name == self.model.label.name) else {
-            return Ok(None);
-        };
-        let new = (0..).zip(&self.ids).filter(|&(_, &id)| !rival.seen.has_id(id));
-        let new: Vec<u32> = new.map(|(row, _)| row).collect();
-        Ok(match new.len() {
-            ..LEAST_NEW_ROWS => self.by_records(&rival),
-            rows => Some(self.on_new_rows(
-                &rival,
-                &columns,
-                &select(&new, &spread(rows, MOST_NEW_ROWS)),
-            )),
+        Ok(match self.new_rows(&rival) {
+            Some((frame, rows)) => Some(self.on_new_rows(&rival, &frame, &rows)),
+            None => self.by_records(&rival),
         })
     }
 }

@@ -27,13 +27,14 @@ const UNLABELLED_ROWS: u64 = 10_000;
 /// A frequent value is among the first that are met.
 const NAMES_PER_COLUMN: usize = 500;
 
-/// What only a column's texts can tell.
+/// What a column's labelled cells cannot tell.
 #[derive(Clone, Default)]
 pub struct Impression {
     pub names: HashMap<Cell, String>,
     /// In the values that have a name.
     pub words: usize,
-    pub known_without_label: usize,
+    /// The values that rows without a label have.
+    pub without_label: Vec<Cell>,
 }
 
 /// Labelled rows.
@@ -53,6 +54,8 @@ pub struct Sample {
     pub unlabelled_rows: usize,
     /// In the table.
     pub labelled_rows: u64,
+    /// It was not meant to have them all.
+    pub is_drawn: bool,
 }
 
 /// The most rows that a training keeps.
@@ -91,6 +94,7 @@ pub async fn gather(job: &TableKind, choice: &Choice, rows: &TrainingRows) -> Re
         rows.table()
     );
     sample.labelled_rows = labelled;
+    sample.is_drawn |= draw.labelled != Share::ALL;
     sample.sort_classes();
     Ok(sample)
 }
@@ -111,6 +115,7 @@ impl Gatherer {
         for row in page {
             let id = hash_text(&row.id);
             match &row.label {
+                None if sample.unlabelled_rows as u64 >= 2 * UNLABELLED_ROWS => {}
                 None => sample.note_unlabelled(&row.inputs[..self.width]),
                 Some(_) if id > self.highest_id => {}
                 Some(label) => {
@@ -124,6 +129,7 @@ impl Gatherer {
         if sample.ids.len() > most + most / 8 {
             self.highest_id =
                 (self.highest_id as f64 * most as f64 / sample.ids.len() as f64) as u64;
+            sample.is_drawn = true;
             let kept = (0..).zip(&sample.ids).filter(|&(_, &id)| id <= self.highest_id);
             sample.reorder(&kept.map(|(row, _)| row).collect::<Vec<u32>>());
         }
@@ -169,7 +175,7 @@ impl Sample {
         let is_known = |value| !columns::cell(value).is_null();
         self.unlabelled_rows += usize::from(values.iter().any(is_known));
         for (impression, value) in self.impressions.iter_mut().zip(values) {
-            impression.known_without_label += usize::from(is_known(value));
+            impression.without_label.extend(is_known(value).then(|| columns::cell(value)));
         }
     }
 
@@ -187,6 +193,14 @@ impl Sample {
                 impression.words += text.split_whitespace().count();
                 impression.names.insert(cell, text.clone());
             }
+        }
+    }
+
+    pub fn hash_of_label(&self, row: usize) -> u64 {
+        let label = self.labels[row];
+        match self.classes.get(label as usize) {
+            Some(class) => hash_text(class),
+            None => Frame::hash_of([Cell::of_number(label)].into_iter()),
         }
     }
 

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;
+use serde_json::json;
 use tokio_util::sync::CancellationToken;
 
 use super::account::Account;
@@ -12,11 +13,11 @@ use super::gate::HeldOutRows;
 use super::gather::{Sample, gather};
 use super::settings::{Family, Goal, Split, TableKind};
 use super::stopwatch::Stopwatch;
-use super::{columns, model, split};
+use super::{cautions, columns, model, split};
 use crate::compute;
 use crate::kinds::{Learned, LoadedModel, Metric, TrainingRows};
 use crate::model::table::scores::{self, Scores};
-use crate::model::table::vetting::{self, Dossier, Objection};
+use crate::model::table::vetting::{Dossier, Objection};
 use crate::model::table::{
     Feature, Label, Profile, Record, Seen, TableModel, Task, Trained, Training, Watch, reasons,
     spread,
@@ -32,7 +33,17 @@ pub async fn learn(job: &TableKind, rows: &TrainingRows) -> Result<Learned> {
     let called_off = CancellationToken::new();
     let watch = Stopwatch::new(start, job.time_budget, called_off.clone(), rows.progress());
     let _calls_off_when_dropped = called_off.drop_guard();
-    let lesson = Lesson { job: job.clone(), choice, sample, warnings: Vec::new() };
+    let active = rows.active_parameters();
+    let active = if active["label_column"] == choice.label { active.clone() } else { json!(null) };
+    let lesson = Lesson {
+        job: job.clone(),
+        choice,
+        sample,
+        active,
+        leaks: Vec::new(),
+        unfit: Vec::new(),
+        warnings: Vec::new(),
+    };
     compute::train(move || lesson.learn(&watch)).await?
 }
 
@@ -41,6 +52,12 @@ struct Lesson {
     job: TableKind,
     choice: Choice,
     sample: Sample,
+    /// The parameters of the active model, if it predicts the same column.
+    active: serde_json::Value,
+    /// The columns that were left out as leaks.
+    leaks: Vec<String>,
+    /// Those that were left out for their values.
+    unfit: Vec<String>,
     warnings: Vec<String>,
 }
 
@@ -52,8 +69,7 @@ impl Lesson {
         let features: Vec<Feature> =
             self.choice.candidates.iter().map(|chosen| chosen.feature.clone()).collect();
         let (parts, split) = split::deal(&self.job.split, &features, &mut self.sample)?;
-        self.warn_of_giveaways(task, &features);
-        let Lesson { job, choice, sample, warnings } = self;
+        let Lesson { job, choice, sample, active, leaks, unfit, mut warnings } = self;
         let training = Training {
             features: &features,
             frame: &sample.frame,
@@ -69,20 +85,25 @@ impl Lesson {
         watch.note("weighing the features");
         let record = record(&trained, &sample, split);
         let Trained { ensemble, held_out, answers, .. } = trained;
-        let contents = (0..sample.ids.len()).map(|row| sample.frame.hash_of_row(row));
+        let marks = (0..sample.ids.len())
+            .map(|row| [sample.ids[row], sample.frame.hash_of_row(row), sample.hash_of_label(row)]);
         let model = TableModel {
             label,
             profiles: profiles(&features, &sample),
             importance: reasons::importance(&ensemble, &sample.frame),
             background: reasons::background(&sample.frame),
-            seen: Seen::new(sample.ids.iter().copied().zip(contents)),
+            seen: Seen::new(marks),
             features,
             ensemble,
             record,
         };
+        warnings.extend(cautions::all(&model, &sample, &active));
+        let mut parameters = model.parameters();
+        parameters.insert("leaks".into(), json!(leaks));
         let account = Account {
             model: &model,
             labelled_rows: sample.labelled_rows,
+            is_drawn: sample.is_drawn,
             left_out: &choice.left_out,
             warnings: &warnings,
         };
@@ -91,16 +112,22 @@ impl Lesson {
             metric: Metric { name: scores::main_measure(task), higher_is_better: false },
             score: Some(model.record.scores.main().unwrap_or(f64::NAN)),
             training_rows: model.seen.count(),
-            parameters: model.parameters(),
+            parameters,
             notes: model.notes(),
             account: account.text(),
             fields: account.fields()?,
-            held_out: Box::new(HeldOutRows::new(model, &sample, held_out, &answers)),
+            held_out: Box::new(HeldOutRows::new(model, &sample, held_out, &answers, unfit)),
         })
     }
 
     fn task(&self) -> Result<Task> {
+        let labels = &self.sample.labels;
         Ok(match (self.job.goal, &self.sample.classes[..]) {
+            (Goal::Regress, _) if labels.iter().all(|&label| label == labels[0]) => bail!(
+                "{:?} is {} in every labelled row, so there is nothing to learn; label other rows too",
+                self.choice.label,
+                labels[0]
+            ),
             (Goal::Regress, _) if self.job.family == Family::Poisson => Task::Poisson,
             (Goal::Regress, _) => Task::Gaussian,
             (Goal::Classify, [only]) => bail!(
@@ -123,7 +150,10 @@ impl Lesson {
         );
         let says_yes = |class: &String| columns::parse_boolean(class) == Some(true);
         let second_is_rarer = 2.0 * labels.iter().sum::<f64>() <= labels.len() as f64;
-        let usual = classes.iter().position(says_yes).unwrap_or(usize::from(second_is_rarer));
+        // `probability` must keep its meaning from one version to the next.
+        let as_before = classes.iter().position(|class| self.active["positive"] == *class);
+        let usual =
+            as_before.or(classes.iter().position(says_yes)).unwrap_or(usize::from(second_is_rarer));
         let label =
             Label { name: self.choice.label.clone(), classes: classes.clone(), positive: usual };
         Ok(Label { positive: model::positive_class(&self.job, &label)?, ..label })
@@ -144,6 +174,7 @@ impl Lesson {
                     .push(format!("{name:?} is used because it is listed, but {objection}"));
                 continue;
             }
+            if objection.is_leak() { &mut self.leaks } else { &mut self.unfit }.push(name.clone());
             self.choice.left_out.insert(0, LeftOut { column: name, reason: objection.to_string() });
             self.choice.candidates.remove(column);
             self.sample.frame.columns.remove(column);
@@ -162,20 +193,9 @@ impl Lesson {
             cells: &self.sample.frame.columns[column],
             words: impression.words as f64 / impression.names.len().max(1) as f64,
             unlabelled_rows: self.sample.unlabelled_rows,
-            known_without_label: impression.known_without_label,
+            known_without_label: impression.without_label.len(),
+            has_leaked: cautions::lists(&self.active["leaks"], &chosen.feature.name),
         }
-    }
-
-    fn warn_of_giveaways(&mut self, task: Task, features: &[Feature]) {
-        let Sample { frame, labels, .. } = &self.sample;
-        let suspects = features.par_iter().zip(&frame.columns);
-        let suspects = suspects.filter(|(_, cells)| vetting::gives_away(task, labels, cells));
-        self.warnings.par_extend(suspects.map(|(Feature { name, .. }, _)| {
-            format!(
-                "{name:?} alone predicts {:?} almost perfectly, which may be a leak; if it is not known before the outcome is, leave it out with --ignore",
-                self.choice.label
-            )
-        }));
     }
 }
 

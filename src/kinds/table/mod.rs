@@ -5,6 +5,7 @@
 
 mod account;
 mod answerer;
+mod cautions;
 mod choice;
 mod columns;
 mod explanation;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow};
 use serde_json::json;
 
-use super::columns::{FEATURE_NOTES, SCORE_NOTES};
+use super::columns::{self, FEATURE_NOTES, SCORE_NOTES};
 use super::measures;
 use super::settings::{Goal, TableKind};
 use crate::checks::Invalid;
@@ -23,6 +23,7 @@ impl LoadedModel for TableModel {
     fn parameters(&self) -> Parameters {
         let parameters = [
             ("label_column", json!(self.label.name)),
+            ("features", self.features.iter().map(|feature| &feature.name[..]).collect()),
             ("classes", json!(self.label.classes)),
             ("positive", json!(measures::positive(self))),
             ("poisson", json!(self.task() == Task::Poisson)),
@@ -80,7 +81,9 @@ pub fn positive_class(job: &TableKind, label: &Label) -> Result<usize, Invalid> 
         )));
     }
     let Some(wanted) = &job.positive else { return Ok(label.positive) };
-    classes.iter().position(|class| class == wanted).ok_or_else(|| {
+    let truth = columns::parse_boolean(wanted).map(|truth| truth.to_string());
+    let place_of = |name: &String| classes.iter().position(|class| class == name);
+    place_of(wanted).or_else(|| place_of(&truth?)).ok_or_else(|| {
         Invalid(format!(
             "positive is {wanted:?}, which {name:?} never is; choose one of {classes:?}"
         ))

@@ -9,6 +9,9 @@ use super::task::{TINY, Task, logistic, softmax};
 const PULL: f64 = 20.0;
 const NEWTON_STEPS: usize = 8;
 const MAX_STEP: f64 = 0.5;
+/// Held-out groups differ from the others' mean, which looks as if scores pointed the wrong way.
+/// A model must not be flattened for that, let alone turned around.
+const LEAST_SHARPNESS: f32 = 0.5;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Calibration {
@@ -71,7 +74,7 @@ impl Calibration {
             of_sharpness.add((share - label) * arm, share * (1.0 - share) * arm * arm);
         }
         of_sharpness.add(-(PULL as f32) * self.shift * pivot, PULL as f32 * pivot * pivot);
-        let turn = of_sharpness.step(self.sharpness - 1.0);
+        let turn = of_sharpness.step(self.sharpness - 1.0).max(LEAST_SHARPNESS - self.sharpness);
         self.shift += of_shift.step(self.shift) - turn * pivot;
         self.sharpness += turn;
     }
@@ -88,7 +91,8 @@ impl Calibration {
             let variance = pairs().map(|(share, score)| share * (score - mean).powi(2)).sum();
             derivatives.add(mean - scores[label as usize], variance);
         }
-        self.sharpness += derivatives.step(self.sharpness - 1.0);
+        self.sharpness +=
+            derivatives.step(self.sharpness - 1.0).max(LEAST_SHARPNESS - self.sharpness);
     }
 
     /// No probability is left at exactly zero or one.
@@ -99,5 +103,25 @@ impl Calibration {
             task.respond(responses);
             responses.iter_mut().for_each(|share| *share = share.clamp(TINY, 1.0 - TINY));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn timid_probabilities_are_sharpened_and_wrong_ones_keep_their_order() {
+        let labels: Vec<f32> =
+            (0..4000).map(|row| f32::from((row % 20 < 2) == (row % 2 == 0))).collect();
+        let calibrated = |mut shares: Vec<f32>| {
+            Calibration::fit(Task::Binary, &shares.repeat(2000), &labels)
+                .apply(Task::Binary, &mut shares);
+            shares
+        };
+        let sharpened = calibrated(vec![0.3, 0.7]);
+        assert!(sharpened[0] < 0.12 && sharpened[1] > 0.88, "{sharpened:?}");
+        let wrong = calibrated(vec![0.7, 0.3]);
+        assert!(wrong[0] > wrong[1], "{wrong:?}");
     }
 }

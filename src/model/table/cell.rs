@@ -47,13 +47,13 @@ impl Cell {
     }
 }
 
-/// Without an exponent or leading zeros, which mark a code.
+/// Leading zeros mark a code. Without a decimal point, so do a letter and too many digits.
 fn plain_number(text: &str) -> Option<f64> {
     let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
-    let is_plain = digits.len() <= EXACT_DIGITS
-        && digits.first()?.is_ascii_digit()
-        && digits.iter().all(|&byte| byte.is_ascii_digit() || byte == b'.')
-        && !matches!(digits, [b'0', b'0'..=b'9', ..]);
+    let is_whole = || digits.len() <= EXACT_DIGITS && digits.iter().all(u8::is_ascii_digit);
+    let is_plain = digits.first()?.is_ascii_digit()
+        && !matches!(digits, [b'0', b'0'..=b'9', ..])
+        && (is_whole() || digits.contains(&b'.'));
     is_plain.then(|| text.parse().ok())?
 }
 
@@ -76,6 +76,7 @@ mod tests {
     #[test]
     fn only_plain_numbers_are_read_as_numbers() {
         assert_eq!(Cell::of_text("-12.5").number(), -12.5);
+        assert_eq!(Cell::of_text("1.2345678901234567e-5").number(), 1.234_567_890_123_456_7e-5);
         assert_eq!(Cell::of_text("0"), Cell::of_number(-0.0));
         for code in ["007", "12e45678", "1234567890123456789", "1.2.3", "inf", "", "-"] {
             let cell = Cell::of_text(code);

@@ -63,8 +63,13 @@ impl Frame {
         Frame::hash_of(self.row(row))
     }
 
+    /// Numbers count with single precision, so that a `real` is the same as its text in a file.
     pub fn hash_of(row: impl Iterator<Item = Cell>) -> u64 {
-        row.fold(0, |hash, cell| mix(hash, cell.bits()))
+        let bits = |cell: Cell| match cell.number() as f32 {
+            number if number.is_nan() => cell.bits(),
+            number => number.to_bits().into(),
+        };
+        row.map(bits).fold(0, mix)
     }
 
     pub fn select(&self, rows: &[u32]) -> Frame {

@@ -96,6 +96,10 @@ impl Intervals {
         allowance: Allowance,
     ) -> (Intervals, Vec<Interval>) {
         let mut sizes: Vec<f32> = means.iter().zip(labels).map(|(a, b)| (a - b).abs()).collect();
+        // One wild label must not set the scale for its whole half.
+        let place = (sizes.len() - 1) * 99 / 100;
+        let limit = 3.0 * *sizes.clone().select_nth_unstable_by(place, f32::total_cmp).1;
+        sizes.iter_mut().for_each(|size| *size = size.min(limit));
         let usual = sizes.iter().sum::<f32>() / sizes.len() as f32;
         sizes.iter_mut().for_each(|size| *size /= usual.max(f32::MIN_POSITIVE));
         let columns = held_out_columns(folds);

@@ -2,33 +2,40 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The low bits of a mark, which come from the row's features.
-const CONTENT: u64 = 0xffff;
+const LABEL: u64 = 0x000ff;
+const FEATURES: u64 = 0xfff00;
+const ID: u64 = !(FEATURES | LABEL);
 
-/// A mark for each row, in order: 48 bits of the hash of its id, and 16 of the hash of its features.
+/// A mark for each row, in order. It has bits from the hashes of its id, features and label.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Seen(Vec<u64>);
 
-fn mark(id: u64, content: u64) -> u64 {
-    id & !CONTENT | content & CONTENT
-}
-
 impl Seen {
-    /// Each row is given by those two hashes.
-    pub fn new(rows: impl Iterator<Item = (u64, u64)>) -> Seen {
-        let mut marks: Vec<u64> = rows.map(|(id, content)| mark(id, content)).collect();
+    /// Each row is given by those three hashes.
+    pub fn new(rows: impl Iterator<Item = [u64; 3]>) -> Seen {
+        let marks = rows.map(|[id, features, label]| id & ID | features & FEATURES | label & LABEL);
+        let mut marks: Vec<u64> = marks.collect();
         marks.sort_unstable();
         Seen(marks)
     }
 
+    fn mark_of(&self, id: u64) -> Option<u64> {
+        let first = self.0.partition_point(|&other| other < id & ID);
+        self.0.get(first).copied().filter(|mark| mark & ID == id & ID)
+    }
+
     pub fn has_id(&self, id: u64) -> bool {
-        let first = self.0.partition_point(|&other| other < mark(id, 0));
-        self.0.get(first).is_some_and(|&other| other <= mark(id, CONTENT))
+        self.mark_of(id).is_some()
     }
 
     /// Whether it saw the row, and with these very features.
-    pub fn has_row(&self, id: u64, content: u64) -> bool {
-        self.0.binary_search(&mark(id, content)).is_ok()
+    pub fn has_row(&self, id: u64, features: u64) -> bool {
+        self.mark_of(id).is_some_and(|mark| mark & FEATURES == features & FEATURES)
+    }
+
+    /// Whether it saw the row with another label.
+    pub fn has_other_label(&self, id: u64, label: u64) -> bool {
+        self.mark_of(id).is_some_and(|mark| mark & LABEL != label & LABEL)
     }
 
     pub fn count(&self) -> usize {

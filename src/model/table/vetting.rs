@@ -30,6 +30,14 @@ pub enum Objection {
         labelled: f64,
         unlabelled: f64,
     },
+    /// Too few rows lack a label now to tell.
+    FormerLeak,
+}
+
+impl Objection {
+    pub fn is_leak(self) -> bool {
+        matches!(self, Objection::Leak { .. } | Objection::FormerLeak)
+    }
 }
 
 impl fmt::Display for Objection {
@@ -38,6 +46,9 @@ impl fmt::Display for Objection {
             Objection::Empty => write!(f, "it is NULL in every labelled row"),
             Objection::Constant => write!(f, "it is constant"),
             Objection::Id => write!(f, "it looks like an id: each row has its own value"),
+            Objection::FormerLeak => {
+                write!(f, "it would leak the outcome, as an earlier training found")
+            }
             Objection::FreeText => write!(f, "it is free text"),
             Objection::Leak { labelled, unlabelled } => write!(
                 f,
@@ -62,6 +73,8 @@ pub struct Dossier<'a> {
     /// How many rows without a label were read, and how many of them have a value.
     pub unlabelled_rows: usize,
     pub known_without_label: usize,
+    /// An earlier training found it to leak.
+    pub has_leaked: bool,
 }
 
 impl Dossier<'_> {
@@ -91,7 +104,10 @@ impl Dossier<'_> {
         let is_leak = self.unlabelled_rows >= UNLABELLED_ROWS_FOR_A_LEAK
             && unlabelled <= 0.1 * labelled
             && chance_of_none < 1e-5;
-        is_leak.then_some(Objection::Leak { labelled, unlabelled })
+        if is_leak {
+            return Some(Objection::Leak { labelled, unlabelled });
+        }
+        (self.has_leaked && self.known_without_label == 0).then_some(Objection::FormerLeak)
     }
 
     /// Measurements can all differ too, so numbers need a second sign.
@@ -184,6 +200,7 @@ mod tests {
             words: 0.0,
             unlabelled_rows: 40,
             known_without_label,
+            has_leaked: false,
         };
         dossier.objection()
     }

@@ -395,8 +395,9 @@ impl FirstFailure {
 
 impl Opened {
     fn use_tables(&mut self, tables: Tables) {
-        // With other inputs, every fingerprint is another.
-        if tables.layout().shape.inputs != self.pipeline.tables.layout().shape.inputs {
+        // With other columns, every fingerprint is another.
+        let [new, old] = [&tables, &self.pipeline.tables].map(|own| &own.layout().shape);
+        if new.inputs != old.inputs || new.default_label != old.default_label {
             self.schedule.sweep.hurry(Instant::now());
         }
         self.pipeline.tables = Arc::new(tables);

@@ -5,6 +5,8 @@ use crate::support::*;
 tests! {
     unfit_columns_are_left_out_with_the_reason: on_both,
     the_gate_compares_on_rows_that_are_new_to_both: on_both,
+    the_gate_is_neither_fooled_nor_stuck: on_both,
+    a_training_remembers_the_last_one: on_both,
     a_config_names_the_job_and_the_daemon_learns: on_both,
     what_cannot_be_learned_is_refused_with_the_cure: on_both,
 }
@@ -48,7 +50,7 @@ fn the_gate_compares_on_rows_that_are_new_to_both(db: &Database) {
     let again = db.learn_thriving(&[]);
     assert_eq!((&again["activated"], &again["previous"]["score"]), (&true.into(), &again["score"]));
 
-    db.rows("update shops set thrives = luck < 128");
+    db.rows("update shops set thrives = (id % 2 = 0)");
     assert_eq!(db.learn_thriving(&[])["activated"], false);
     db.add_shops(400..550, true);
     let spoiled = db.learn_thriving(&[]);
@@ -58,6 +60,44 @@ fn the_gate_compares_on_rows_that_are_new_to_both(db: &Database) {
     // Now it is the world that has changed.
     db.rows("update shops set thrives = size < 30");
     assert_eq!(db.learn_thriving(&[])["activated"], true);
+}
+
+fn the_gate_is_neither_fooled_nor_stuck(db: &Database) {
+    db.with_shops(400).learn_sales(&[]);
+    db.add_shops(400..600, true);
+    db.rows("update shops set sales = 999999 where id = 500");
+    let with_outlier = db.learn_sales(&[]);
+    assert_eq!(with_outlier["activated"], false);
+    assert!(with_outlier["warnings"][0].as_str().unwrap().contains("999999"), "{with_outlier}");
+
+    db.rows("delete from shops where id >= 400");
+    db.rows("update shops set size = null");
+    assert_eq!(db.learn_sales(&[])["activated"], false);
+
+    db.rows("update shops set sales = luck + id % 200");
+    let rewritten = db.learn_sales(&[]);
+    assert_eq!(rewritten["previous"]["not_compared"], "the labels have been rewritten since");
+    assert_eq!(rewritten["activated"], true);
+}
+
+fn a_training_remembers_the_last_one(db: &Database) {
+    db.with_shops(200).add_shops(200..210, false);
+    let learn = |flags: &[&str]| {
+        db.json(&of_shops(CLASSIFY, &[&["learn", "--method", "linear"], flags].concat()))
+    };
+    learn(&["--label-column", "thrives", "--positive", "f", "--ignore", "luck"]);
+    db.rows("delete from shops where thrives is null");
+    let again = learn(&["--force"]);
+    assert_eq!((&again["label_column"], &again["positive"]), (&"thrives".into(), &"false".into()));
+    assert_eq!(again["left_out"][0]["column"], "sales");
+    assert!(again["warnings"][0].as_str().unwrap().contains("does without [\"luck\"]"), "{again}");
+
+    let predict = of_shops(CLASSIFY, &["predict", "--label-column", "town"]);
+    db.command(&predict).fails(1, &["predicts \"thrives\", and the job names \"town\""]);
+    learn(&["--features", "size", "--force"]);
+    db.ok(&of_shops(CLASSIFY, &["predict"]));
+    learn(&["--features", "size", "--label-column", "town"]);
+    assert_eq!(db.json(&predict)["predicted"], 200);
 }
 
 fn a_config_names_the_job_and_the_daemon_learns(db: &Database) {
@@ -106,6 +146,7 @@ fn what_cannot_be_learned_is_refused_with_the_cure(db: &Database) {
     refuses(CLASSIFY, 2, "--label-column thrives --split time", "needs dates");
     refuses(CLASSIFY, 2, "--label-column thrives --family poisson", "family is for numbers");
     refuses(CLASSIFY, 2, "--label-column thrives --folds 3", "does not apply");
+    refuses(CLASSIFY, 2, "--label-column thrives --split thrives", "is the label");
     refuses(REGRESS, 1, "--label-column town", "--kind classify");
     refuses(REGRESS, 1, "--label-column luck --family poisson --job counts", "is for counts");
     db.command(&of_shops(CLASSIFY, &["predict"])).fails(1, &["no model yet"]);

@@ -26,11 +26,12 @@ fn columns_of_any_type_are_read_alike_in_every_session(db: &Database) {
         insert into "Odd Things" (id, exact, "a ""b", day, moment, grade) values
             (md5('a')::uuid, 'NaN', 'NaN', 'infinity', '-infinity', 0),
             (md5('b')::uuid, 1e400, 'Infinity', '4000-01-01 BC', '200000-01-01', 1),
-            (md5('c')::uuid, -1e-400, '-Infinity', null, null, 'NaN'),
+            (md5('c')::uuid, -1e-400, '-Infinity', '5874897-01-01', null, 'NaN'),
             (md5('d')::uuid, null, null, null, null, null)"#,
     );
     let job = |arguments: &[&str]| db.json(&[arguments, &THINGS[..]].concat());
     let learned = job(&["learn", "--label-column", "grade", "--method", "boosting"]);
+    assert_eq!(learned["split"], "at random, by whole days of day");
     assert_eq!(learned["classes"], serde_json::json!(["0", "1"]));
     assert_eq!(learned["features"].as_array().unwrap().len(), 12, "{learned}");
     assert_eq!(learned["features"][0]["feature"], "mood");

@@ -1,0 +1,77 @@
+//! What a user should know of a finished training, each with its cure.
+
+use rayon::prelude::*;
+
+use super::gather::Sample;
+use crate::model::table::{TableModel, vetting};
+use crate::wording::count;
+
+/// Among fewer labels, one may well stand out.
+const ROWS_FOR_AN_OUTLIER: usize = 100;
+/// A model is worth something below this share of the constant's score.
+const USEFUL: f64 = 0.999;
+
+/// `active` has the parameters of the active model, or is null.
+pub fn all(model: &TableModel, sample: &Sample, active: &serde_json::Value) -> Vec<String> {
+    let mut cautions = giveaways(model, sample);
+    cautions.extend(newcomers(model, active));
+    cautions.extend(
+        [outlier(model, sample), unread_rows(sample), uselessness(model)].into_iter().flatten(),
+    );
+    cautions
+}
+
+/// Whether a JSON value is a list with this name in it.
+pub fn lists(names: &serde_json::Value, name: &str) -> bool {
+    names.as_array().is_some_and(|names| names.iter().any(|own| own == name))
+}
+
+fn giveaways(model: &TableModel, sample: &Sample) -> Vec<String> {
+    let features = model.features.par_iter().zip(&sample.frame.columns);
+    features
+        .filter(|(_, cells)| vetting::gives_away(model.task(), &sample.labels, cells))
+        .map(|(feature, _)| {
+            format!(
+                "{:?} alone predicts {:?} almost perfectly, which may be a leak; if it is not known before the outcome is, leave it out with --ignore",
+                feature.name, model.label.name
+            )
+        })
+        .collect()
+}
+
+/// An `--ignore` that was forgotten would otherwise go unnoticed.
+fn newcomers(model: &TableModel, active: &serde_json::Value) -> Option<String> {
+    let names = model.features.iter().map(|feature| &feature.name);
+    let new: Vec<&String> = names.filter(|name| !lists(&active["features"], name)).collect();
+    (active["features"].is_array() && !new.is_empty()).then(|| {
+        format!("the active model does without {new:?}; if this one should too, give --ignore")
+    })
+}
+
+fn outlier(model: &TableModel, Sample { labels, .. }: &Sample) -> Option<String> {
+    if model.task().has_classes() || labels.len() < ROWS_FOR_AN_OUTLIER {
+        return None;
+    }
+    let mean = labels.iter().sum::<f64>() / labels.len() as f64;
+    let square = |label: &f64| (label - mean).powi(2);
+    let farthest = labels.iter().max_by(|a, b| square(a).total_cmp(&square(b)))?;
+    (2.0 * square(farthest) > labels.iter().map(square).sum()).then(|| {
+        format!("one label, {farthest}, outweighs all the others; if it is a mistake, mend it or filter it out")
+    })
+}
+
+fn unread_rows(sample: &Sample) -> Option<String> {
+    let unread = sample.labelled_rows.saturating_sub(sample.ids.len() as u64);
+    (unread > 0 && !sample.is_drawn).then(|| {
+        format!(
+            "left out {} with no id or with another's; name a unique column with --id-column",
+            count(unread, "labelled row")
+        )
+    })
+}
+
+fn uselessness(model: &TableModel) -> Option<String> {
+    (model.record.scores.main()? > USEFUL * model.record.constant_score).then(|| {
+        "the model is no better than a constant; it needs more rows, or other features".into()
+    })
+}
