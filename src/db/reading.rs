@@ -8,6 +8,8 @@ use super::source_table::InputColumn;
 use super::{Axis, LabelForm, Nature, Page, Result, Selection, Source, Wanted};
 
 const MAX_LABEL_CHARS: usize = 200;
+/// PostgreSQL counts what it sorts by towards its limit of 1,664 columns.
+const INPUTS_FOR_A_TIE: usize = 500;
 
 impl Source {
     /// Every matching row, in the order of ids.
@@ -83,7 +85,9 @@ impl Source {
         let columns =
             format!("id, created_at, {}, label", self.for_each_input(|input| input.alias.clone()));
         // Any fixed order will do for a tie.
-        let hashes = self.for_each_input(|input| format!("md5({}::text) nulls last", input.alias));
+        let compared = self.table.inputs.iter().take(INPUTS_FOR_A_TIE);
+        let hashes = compared.map(|input| format!("md5({}::text) nulls last", input.alias));
+        let hashes = hashes.collect::<Vec<_>>().join(", ");
         let order = format!("created_at desc nulls last, {hashes}, md5(label::text) nulls last");
         format!(
             "select {columns} from (

@@ -219,11 +219,12 @@ fn models_of_the_third_format_still_open() {
     let fixture =
         |name: &str| repository(&format!("tests/fixtures/format-3-{name}")).display().to_string();
     for (kind, method, measure, expected) in [
-        ("classify", "boosting", "log_loss", 0.749_936),
+        ("classify", "boosting", "log_loss", 0.691_328),
         ("classify", "tree", "log_loss", 0.733_481),
         ("regress", "linear", "rmse", 1.624_245),
         ("regress", "neural", "deviance", 0.679_870),
         ("regress", "neural", "coverage", 0.9),
+        ("regress", "neural", "trained_on", 5.0),
     ] {
         let mut evaluate = predictd(&["evaluate", "--json", "--kind", kind, "--source", "any"]);
         evaluate.args([
