@@ -4,6 +4,7 @@ mod background;
 mod drift_gauge;
 mod heartbeat;
 mod model_follower;
+mod opened;
 mod overview;
 mod search;
 mod systemd;

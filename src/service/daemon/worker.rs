@@ -8,9 +8,9 @@ use tokio::sync::{Notify, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use super::background::{self, Task};
-use super::drift_gauge::DriftGauge;
 use super::heartbeat::Heartbeat;
 use super::model_follower::ModelFollower;
+use super::opened::Opened;
 use super::search::{self, SavedCursors};
 use super::watching::Watcher;
 use crate::config::{Job, Settings};
@@ -21,9 +21,6 @@ use crate::service::learn::Training;
 use crate::service::monitor::Monitor;
 use crate::service::pipeline::Pipeline;
 use crate::service::schedule::{BEAT_EVERY, Pace, Schedule, Team};
-
-/// Keeps the work for quick reports to a small share of the time.
-const FLOORS_PAUSE_FACTOR: u32 = 50;
 
 pub struct Worker {
     db: Db,
@@ -38,18 +35,6 @@ pub struct Worker {
     model: ModelFollower,
     /// What has been said about the set-up, and still holds.
     warnings: Vec<String>,
-}
-
-/// What depends on the tables as they were when it was opened.
-struct Opened {
-    pipeline: Pipeline,
-    schedule: Schedule,
-    watcher: Watcher,
-    cursors: SavedCursors,
-    /// After an error that a changed table may have caused.
-    must_reopen: bool,
-    next_floors: Instant,
-    drift: DriftGauge,
 }
 
 impl Worker {
@@ -237,15 +222,7 @@ impl Worker {
         sleep_until(start).await;
         let schedule =
             Schedule::new(start, Pace::of(&self.job), pipeline.share, tails, watch, sweep);
-        Ok(Opened {
-            pipeline,
-            schedule,
-            watcher,
-            cursors,
-            must_reopen: false,
-            next_floors: start,
-            drift: DriftGauge::new(start),
-        })
+        Ok(Opened::new(pipeline, schedule, watcher, cursors, start))
     }
 
     /// `schedule/simulation.rs` takes its turns in the same order.
@@ -390,42 +367,6 @@ impl FirstFailure {
     fn note<T>(&mut self, outcome: Result<T, impl Into<anyhow::Error>>) -> Option<T> {
         self.monitor.pulse();
         outcome.map_err(|error| _ = self.error.get_or_insert(error.into())).ok()
-    }
-}
-
-impl Opened {
-    fn use_tables(&mut self, tables: Tables) {
-        // With other columns, every fingerprint is another.
-        let [new, old] = [&tables, &self.pipeline.tables].map(|own| &own.layout().shape);
-        if new.inputs != old.inputs || new.default_label != old.default_label {
-            self.schedule.sweep.hurry(Instant::now());
-        }
-        self.pipeline.tables = Arc::new(tables);
-        self.pipeline.monitor.state().tables = Some(self.pipeline.tables.clone());
-    }
-
-    /// Not every change of a column's type makes a statement fail.
-    async fn check_features(&self) -> Result<()> {
-        let Pipeline { predictor, tables, .. } = &self.pipeline;
-        if predictor.has_own_inputs() {
-            predictor.open_tables(tables.db()).await?;
-        }
-        Ok(())
-    }
-
-    /// A report meets the same error, and the predictions do not depend on it.
-    async fn move_floors(&mut self) {
-        let start = Instant::now();
-        if start >= self.next_floors {
-            let _ = self.pipeline.tables.move_floors().await;
-            self.next_floors = start + start.elapsed() * FLOORS_PAUSE_FACTOR;
-        }
-    }
-
-    async fn save(&mut self) -> Result<()> {
-        self.cursors.save(&self.pipeline, &self.schedule).await?;
-        self.pipeline.store_label_count().await?;
-        self.pipeline.publish().await
     }
 }
 

@@ -1,0 +1,82 @@
+//! What a worker has that depends on the tables as they were when it opened them.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::Result;
+
+use super::drift_gauge::DriftGauge;
+use super::search::SavedCursors;
+use super::watching::Watcher;
+use crate::db::Tables;
+use crate::service::pipeline::Pipeline;
+use crate::service::schedule::Schedule;
+
+/// Keeps the work for quick reports to a small share of the time.
+const FLOORS_PAUSE_FACTOR: u32 = 50;
+
+pub struct Opened {
+    pub pipeline: Pipeline,
+    pub schedule: Schedule,
+    pub watcher: Watcher,
+    pub cursors: SavedCursors,
+    /// After an error that a changed table may have caused.
+    pub must_reopen: bool,
+    next_floors: Instant,
+    pub drift: DriftGauge,
+}
+
+impl Opened {
+    pub fn new(
+        pipeline: Pipeline,
+        schedule: Schedule,
+        watcher: Watcher,
+        cursors: SavedCursors,
+        start: Instant,
+    ) -> Opened {
+        let drift = DriftGauge::new(start);
+        Opened {
+            pipeline,
+            schedule,
+            watcher,
+            cursors,
+            must_reopen: false,
+            next_floors: start,
+            drift,
+        }
+    }
+
+    pub fn use_tables(&mut self, tables: Tables) {
+        // With other columns, every fingerprint is another.
+        let [new, old] = [&tables, &self.pipeline.tables].map(|own| &own.layout().shape);
+        if new.inputs != old.inputs || new.default_label != old.default_label {
+            self.schedule.sweep.hurry(Instant::now());
+        }
+        self.pipeline.tables = Arc::new(tables);
+        self.pipeline.monitor.state().tables = Some(self.pipeline.tables.clone());
+    }
+
+    /// Not every change of a column's type makes a statement fail.
+    pub async fn check_features(&self) -> Result<()> {
+        let Pipeline { predictor, tables, .. } = &self.pipeline;
+        if predictor.has_own_inputs() {
+            predictor.open_tables(tables.db()).await?;
+        }
+        Ok(())
+    }
+
+    /// A report meets the same error, and the predictions do not depend on it.
+    pub async fn move_floors(&mut self) {
+        let start = Instant::now();
+        if start >= self.next_floors {
+            let _ = self.pipeline.tables.move_floors().await;
+            self.next_floors = start + start.elapsed() * FLOORS_PAUSE_FACTOR;
+        }
+    }
+
+    pub async fn save(&mut self) -> Result<()> {
+        self.cursors.save(&self.pipeline, &self.schedule).await?;
+        self.pipeline.store_label_count().await?;
+        self.pipeline.publish().await
+    }
+}
