@@ -101,7 +101,12 @@ impl Args {
         let scorer = FileScorer::new(kind, model, &target.names(id), id)?;
         let mut scores = scorer.start();
         let mut report = load::Report::default();
-        report.begin(file);
+        surveyed.tell(&mut report);
+        if target.adds_ids {
+            tracing::warn!(
+                "the file has no usable {id:?}, so rows that the model trained on are recognised only if this very file was imported"
+            );
+        }
         let mut reading = surveyed.read(target)?;
         while let Some(batch) = reading.next().await? {
             for rows in batch.into_iter().filter_map(|(line, item)| report.note(line, item)) {

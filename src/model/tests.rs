@@ -212,7 +212,8 @@ fn damage_is_named() {
     assert!(error(&FIXTURES[0][..20]).contains("cut short"));
     assert!(error(&FIXTURES[0][..200]).contains("not as long as"));
     assert!(error(&changed(100, !FIXTURES[0][100])).contains("checksum"));
-    assert!(error(&changed(8, 3)).contains("upgrade predictd"));
+    assert!(error(&changed(8, 3)).contains("one for tables"));
+    assert!(error(&changed(8, 99)).contains("upgrade predictd"));
 }
 
 #[test]
