@@ -240,7 +240,7 @@ fn models_of_the_third_format_still_open() {
 
 fn the_demos_of_tables_take_generated_rows_or_a_file() {
     let generated = predictd(&["demo", "--kind", "classify", "--method", "linear"]).succeeds();
-    for words in ["all made up", "left out \"arrival_delay\"", "an average row", "new rows  1800"] {
+    for words in ["all made up", "left out \"arrival_delay\"", "an average row", "1800  log loss"] {
         assert!(generated.contains(words), "{words} is not in {generated}");
     }
     let file = repository("tests/fixtures/format-3-rows.csv").display().to_string();

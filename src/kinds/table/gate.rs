@@ -33,8 +33,8 @@ const SKILFUL: f64 = 0.9;
 
 pub struct HeldOutRows {
     model: TableModel,
-    /// Columns that it lacks because of their values, as when they have been blanked.
-    unfit: Vec<String>,
+    /// Features that it lacks because of their values, as when they have been blanked.
+    unfit: Vec<Feature>,
     frame: Frame,
     ids: Vec<u64>,
     /// A row is not new to a model that has seen another of its group.
@@ -65,7 +65,7 @@ impl HeldOutRows {
         sample: &Sample,
         rows: Range<usize>,
         answers: &Answers,
-        unfit: Vec<String>,
+        unfit: Vec<Feature>,
     ) -> HeldOutRows {
         let labels = sample.labels[rows.clone()].to_vec();
         HeldOutRows {
@@ -172,8 +172,7 @@ impl HeldOut for HeldOutRows {
         if rival.label.name != self.model.label.name {
             return Some(format!("that predicts {:?}", rival.label.name));
         }
-        let is_barred =
-            |own: &&Feature| self.place_of(own).is_none() && !self.unfit.contains(&own.name);
+        let is_barred = |own: &&Feature| self.place_of(own).is_none() && !self.unfit.contains(own);
         match rival.features.iter().find(is_barred) {
             Some(barred) => {
                 Some(format!("that reads {:?}, which is no such feature now", barred.name))

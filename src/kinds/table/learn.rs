@@ -57,7 +57,7 @@ struct Lesson {
     /// The columns that were left out as leaks.
     leaks: Vec<String>,
     /// Those that were left out for their values.
-    unfit: Vec<String>,
+    unfit: Vec<Feature>,
     warnings: Vec<String>,
 }
 
@@ -174,9 +174,13 @@ impl Lesson {
                     .push(format!("{name:?} is used because it is listed, but {objection}"));
                 continue;
             }
-            if objection.is_leak() { &mut self.leaks } else { &mut self.unfit }.push(name.clone());
+            let feature = self.choice.candidates.remove(column).feature;
+            if objection.is_leak() {
+                self.leaks.push(feature.name);
+            } else {
+                self.unfit.push(feature);
+            }
             self.choice.left_out.insert(0, LeftOut { column: name, reason: objection.to_string() });
-            self.choice.candidates.remove(column);
             self.sample.frame.columns.remove(column);
             self.sample.impressions.remove(column);
         }
