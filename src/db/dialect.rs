@@ -105,6 +105,11 @@ pub trait Features {
     /// A column of numbers, booleans or moments as a double, as `Nature` says. No value may fail.
     fn number(&self, column: &Column) -> String;
 
+    /// A column of categories as text.
+    fn category(&self, column: &Column) -> String {
+        format!("{}::text", column.sql())
+    }
+
     /// A column of numbers as text, without zeros at the end of a fraction.
     fn number_as_text(&self, column: &Column) -> String;
 

@@ -27,7 +27,8 @@ pub enum LabelForm {
     Text,
     /// As a text that is the same on every server: `true`, and `1` for 1.0. An empty one is NULL.
     Class,
-    /// A double of a size that can be squared, or else NULL. In a row it is the shortest text that reads back as the same.
+    /// A double of a size that can be squared, or else NULL. In a row it is the shortest text that
+    /// reads back as the same.
     Number,
 }
 

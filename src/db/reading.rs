@@ -28,10 +28,8 @@ impl Source {
         let created_at = source.created_at.as_ref().map(|dates| self.db.dialect.timestamp(dates));
         let inputs = self.for_each_input(|InputColumn { input, column, alias }| {
             let value = match input.nature {
-                // As it is shown, where a cast would add `/32`.
-                Some(_) if column.sql_type == "inet" => format!("abbrev({})", column.sql()),
                 Some(Nature::Category) => {
-                    format!("substr({}::text, 1, {})", column.sql(), input.read_limit)
+                    format!("substr({}, 1, {})", self.db.dialect.category(column), input.read_limit)
                 }
                 Some(_) => self.db.dialect.number(column),
                 None => format!("{}::{}", column.sql(), input.value_type.sql()),

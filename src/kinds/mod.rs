@@ -162,13 +162,14 @@ pub struct Metric {
 pub trait HeldOut: Send {
     fn row_count(&self) -> u64;
 
-    /// Why the two cannot be compared, so that the new one takes over.
-    fn obstacle(&self, _rival: &Rival) -> Option<String> {
-        None
-    }
-
     /// Scores the model that the new one is to replace. It runs on the computing threads.
-    fn score_rival(&self, rival: Rival) -> Result<Option<RivalScore>>;
+    fn score_rival(&self, rival: Rival) -> Result<Comparison>;
+}
+
+pub enum Comparison {
+    Scored(RivalScore),
+    /// With the reason, if there is one to tell. The new model then takes over.
+    Impossible(Option<String>),
 }
 
 pub struct Rival {

@@ -13,7 +13,9 @@ use crate::config::Job;
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};
 use crate::db::{Db, Source, Tables, progress, schema};
-use crate::kinds::{Fields, Learned, Metric, Progress, Rival, RivalScore, TrainingRows};
+use crate::kinds::{
+    Comparison, Fields, Learned, Metric, Progress, Rival, RivalScore, TrainingRows,
+};
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -39,7 +41,7 @@ pub struct Report {
 }
 
 /// The version that was active, on the same held-out rows.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub struct Previous {
     pub version: i32,
     pub score: Option<f64>,
@@ -52,6 +54,21 @@ pub struct Previous {
     /// Why there is no score.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub not_compared: Option<String>,
+}
+
+impl Previous {
+    fn new(version: i32, comparison: &Comparison) -> Previous {
+        let unscored = Previous { version, ..Previous::default() };
+        match comparison {
+            Comparison::Scored(rival) => Previous {
+                score: Some(rival.score),
+                basis: rival.basis.clone(),
+                new_score: rival.own_score,
+                ..unscored
+            },
+            Comparison::Impossible(reason) => Previous { not_compared: reason.clone(), ..unscored },
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -135,27 +152,16 @@ impl Training {
             fields,
         } = job.kind.learn(&rows).await?;
         let held_out_rows = held_out.row_count();
-        let compared = match rival {
-            Some(Contender { version, rival }) => {
-                let compare = move || {
-                    let obstacle = held_out.obstacle(&rival);
-                    let score =
-                        if obstacle.is_none() { held_out.score_rival(rival)? } else { None };
-                    anyhow::Ok(Compared { version, score, obstacle })
-                };
-                Some(compute::train(compare).await??)
+        let mut previous = None;
+        let mut rival_score = None;
+        if let Some(Contender { version, rival }) = rival {
+            let comparison = compute::train(move || held_out.score_rival(rival)).await??;
+            previous = Some(Previous::new(version, &comparison));
+            if let Comparison::Scored(score) = comparison {
+                rival_score = Some(score);
             }
-            None => None,
-        };
-        let rival_score = compared.as_ref().and_then(|compared| compared.score.as_ref());
-        let is_no_worse = passes_gate(metric, score, rival_score);
-        let previous = compared.as_ref().map(|compared| Previous {
-            version: compared.version,
-            score: rival_score.map(|rival| rival.score),
-            basis: rival_score.and_then(|rival| rival.basis.clone()),
-            not_compared: compared.obstacle.clone(),
-            new_score: rival_score.and_then(|rival| rival.own_score),
-        });
+        }
+        let is_no_worse = passes_gate(metric, score, rival_score.as_ref());
 
         parameters.insert("kind".into(), json!(job.kind.name()));
         parameters.insert("training_rows".into(), json!(training_rows));
@@ -231,13 +237,6 @@ impl Training {
 struct Contender {
     version: i32,
     rival: Rival,
-}
-
-/// The model to beat, on the held-out rows.
-struct Compared {
-    version: i32,
-    score: Option<RivalScore>,
-    obstacle: Option<String>,
 }
 
 /// A new model passes unless it is shown to be worse than its rival. A score that is no number

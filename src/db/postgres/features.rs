@@ -30,6 +30,14 @@ impl Features for Postgres {
         }
     }
 
+    fn category(&self, column: &Column) -> String {
+        match &column.sql_type[..] {
+            // As it is shown, where a cast would add `/32`.
+            "inet" => format!("abbrev({})", column.sql()),
+            _ => format!("{}::text", column.sql()),
+        }
+    }
+
     fn number_as_text(&self, column: &Column) -> String {
         format!("trim_scale({}::numeric)::text", column.sql())
     }

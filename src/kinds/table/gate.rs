@@ -11,7 +11,7 @@ use anyhow::Result;
 
 use super::gather::Sample;
 use super::model;
-use crate::kinds::{HeldOut, Rival, RivalScore};
+use crate::kinds::{Comparison, HeldOut, Rival, RivalScore};
 use crate::model::table::scores::{losses, main_score};
 use crate::model::table::{Answers, Cell, Feature, Frame, TableModel, select, spread};
 use crate::wording::significant;
@@ -144,6 +144,15 @@ impl HeldOutRows {
         })
     }
 
+    fn mismatch_of_columns(&self, rival: &TableModel) -> Option<String> {
+        if rival.label.name != self.model.label.name {
+            return Some(format!("that predicts {:?}", rival.label.name));
+        }
+        let is_barred = |own: &&Feature| self.place_of(own).is_none() && !self.unfit.contains(own);
+        let barred = rival.features.iter().find(is_barred)?;
+        Some(format!("that reads {:?}, which is no such feature now", barred.name))
+    }
+
     /// Why the scores of the two trainings are of different questions.
     fn mismatch_of_records(&self, rival: &TableModel) -> Option<String> {
         let record = &self.model.record;
@@ -167,26 +176,17 @@ impl HeldOut for HeldOutRows {
         self.ids.len() as u64
     }
 
-    fn obstacle(&self, rival: &Rival) -> Option<String> {
-        let rival = model::own(rival.model.clone()).ok()?;
-        if rival.label.name != self.model.label.name {
-            return Some(format!("that predicts {:?}", rival.label.name));
-        }
-        let is_barred = |own: &&Feature| self.place_of(own).is_none() && !self.unfit.contains(own);
-        match rival.features.iter().find(is_barred) {
-            Some(barred) => {
-                Some(format!("that reads {:?}, which is no such feature now", barred.name))
-            }
-            None if self.new_rows(&rival).is_some() => None,
-            None => self.mismatch_of_records(&rival),
-        }
-    }
-
-    fn score_rival(&self, rival: Rival) -> Result<Option<RivalScore>> {
+    fn score_rival(&self, rival: Rival) -> Result<Comparison> {
         let rival = model::own(rival.model)?;
-        Ok(match self.new_rows(&rival) {
-            Some((frame, rows)) => Some(self.on_new_rows(&rival, &frame, &rows)),
-            None => self.by_records(&rival),
+        if let Some(reason) = self.mismatch_of_columns(&rival) {
+            return Ok(Comparison::Impossible(Some(reason)));
+        }
+        if let Some((frame, rows)) = self.new_rows(&rival) {
+            return Ok(Comparison::Scored(self.on_new_rows(&rival, &frame, &rows)));
+        }
+        Ok(match (self.mismatch_of_records(&rival), self.by_records(&rival)) {
+            (None, Some(score)) => Comparison::Scored(score),
+            (reason, _) => Comparison::Impossible(reason),
         })
     }
 }

@@ -7,7 +7,9 @@ use super::gather::{Gathered, Gathering};
 use super::model;
 use super::settings::{Teacher, TextKind};
 use crate::compute::compute;
-use crate::kinds::{Fields, HeldOut, Learned, Metric, Parameters, Rival, RivalScore, TrainingRows};
+use crate::kinds::{
+    Comparison, Fields, HeldOut, Learned, Metric, Parameters, Rival, RivalScore, TrainingRows,
+};
 use crate::model::evaluation::ratio;
 use crate::model::train::{self, Options, Sample, Trial};
 use crate::model::{BUNDLED_EDITION, Model, Policy};
@@ -72,18 +74,18 @@ impl HeldOut for HeldOutTexts {
         self.sample.held_out().len() as u64
     }
 
-    fn score_rival(&self, rival: Rival) -> Result<Option<RivalScore>> {
+    fn score_rival(&self, rival: Rival) -> Result<Comparison> {
         let correct = self.count_correct(&*model::own(rival.model)?)?;
         let needed = match rival.is_bundled && self.teacher == Some(Teacher::Bundled) {
             true => (correct as f64 * AGREEMENT_WITH_OWN_TEACHER) as u64,
             false => correct,
         };
-        Ok(self.share(correct).zip(self.share(needed)).map(|(score, bar)| RivalScore {
-            score,
-            bar,
-            own_score: None,
-            basis: None,
-        }))
+        Ok(match self.share(correct).zip(self.share(needed)) {
+            Some((score, bar)) => {
+                Comparison::Scored(RivalScore { score, bar, own_score: None, basis: None })
+            }
+            None => Comparison::Impossible(None),
+        })
     }
 }
 

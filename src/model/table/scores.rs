@@ -80,6 +80,11 @@ pub fn main_score(task: Task, mean_loss: f64) -> f64 {
     if task == Task::Gaussian { mean_loss.sqrt() } else { mean_loss }
 }
 
+/// That measure alone.
+pub fn main_score_of(task: Task, values: &[f64], labels: &[f64]) -> f64 {
+    main_score(task, mean(losses(task, values, labels).into_iter()).unwrap_or(f64::INFINITY))
+}
+
 impl Scores {
     pub fn of(task: Task, answers: &Answers, labels: &[f64]) -> Scores {
         let values = &answers.values;

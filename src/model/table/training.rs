@@ -13,7 +13,7 @@ use super::learner::{Allowance, Validated, Watch};
 use super::member::{Fitted, Folds, Member, Method, Recipe};
 use super::parts::Parts;
 use super::scale::Scale;
-use super::scores::{losses, main_score};
+use super::scores::main_score_of;
 use super::signals::{Plan, Planning};
 use super::task::Task;
 use super::trees::Settings;
@@ -80,6 +80,31 @@ struct Attempt {
     seconds: f64,
 }
 
+/// `weights` are those of the attempts that were finished, and `score` is of their responses.
+fn enrol(
+    attempts: Vec<Attempt>,
+    weights: &[f32],
+    score: impl Fn(&[f32]) -> f64,
+) -> (Vec<Member>, Vec<Candidate>) {
+    let mut weights = weights.iter().copied();
+    let mut members = Vec::new();
+    let mut candidates = Vec::new();
+    for Attempt { recipe, validated, seconds } in attempts {
+        let weight = validated.as_ref().and_then(|_| weights.next()).unwrap_or(0.0);
+        candidates.push(Candidate {
+            method: recipe.method(),
+            name: recipe.name(),
+            score: validated.as_ref().map(|validated| score(&validated.responses)),
+            weight: weight.into(),
+            ran_out_of_time: validated.as_ref().is_none_or(|own| own.ran_out_of_time),
+            seconds,
+        });
+        let kept = validated.filter(|_| weight > 0.0);
+        members.extend(kept.map(|validated| Member { weight, models: validated.models }));
+    }
+    (members, candidates)
+}
+
 impl Training<'_> {
     pub fn run(&self) -> Trained {
         let all_time = Allowance::all(self.watch);
@@ -112,28 +137,12 @@ impl Training<'_> {
 
         let score = |responses: &[f32]| {
             let values = Answers::restored(scale, responses, &[]).values;
-            let losses = losses(self.task, &values, &self.labels[held_out.clone()]);
-            main_score(self.task, losses.iter().sum::<f64>() / losses.len() as f64)
+            main_score_of(self.task, &values, &self.labels[held_out.clone()])
         };
         let constants =
             folds.checked.iter().map(|fold| fold.constant().repeat(fold.held_out.len()));
         let constant_score = score(&constants.collect::<Vec<_>>().concat());
-        let mut weights = weights.into_iter();
-        let mut members = Vec::new();
-        let mut candidates = Vec::new();
-        for Attempt { recipe, validated, seconds } in attempts {
-            let weight = validated.as_ref().and_then(|_| weights.next()).unwrap_or(0.0);
-            candidates.push(Candidate {
-                method: recipe.method(),
-                name: recipe.name(),
-                score: validated.as_ref().map(|validated| score(&validated.responses)),
-                weight: weight.into(),
-                ran_out_of_time: validated.as_ref().is_none_or(|own| own.ran_out_of_time),
-                seconds,
-            });
-            let kept = validated.filter(|_| weight > 0.0);
-            members.extend(kept.map(|validated| Member { weight, models: validated.models }));
-        }
+        let (members, candidates) = enrol(attempts, &weights, score);
         Trained {
             ensemble: Ensemble { task: self.task, sources, members, calibration, scale, intervals },
             held_out,

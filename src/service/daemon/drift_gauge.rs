@@ -1,16 +1,20 @@
 //! Measures drift again whenever a worker has written rows or taken up another model.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::service::drift;
 use crate::service::pipeline::Pipeline;
 
 /// Keeps measuring to a small share of the time.
 const PAUSE_FACTOR: u32 = 30;
+/// A search may show the rows of one write only by and by, so measuring goes on for this long.
+const SETTLING: Duration = Duration::from_secs(3);
 
 pub struct DriftGauge {
     not_before: Instant,
-    measured_at: Option<Standing>,
+    standing: Option<Standing>,
+    /// Nothing once a measurement has begun after that moment.
+    settles_at: Option<Instant>,
 }
 
 #[derive(PartialEq, Eq)]
@@ -21,7 +25,7 @@ struct Standing {
 
 impl DriftGauge {
     pub fn new(now: Instant) -> DriftGauge {
-        DriftGauge { not_before: now, measured_at: None }
+        DriftGauge { not_before: now, standing: None, settles_at: None }
     }
 
     /// The predictions do not depend on it, and meet any error that matters themselves.
@@ -30,17 +34,17 @@ impl DriftGauge {
         let start = Instant::now();
         let rows_written = monitor.state().rows_written;
         let standing = Some(Standing { model_version: predictor.version, rows_written });
-        if !predictor.has_own_inputs() || start < self.not_before || standing == self.measured_at {
+        if standing != self.standing {
+            self.standing = standing;
+            self.settles_at = Some(start + SETTLING);
+        }
+        if self.settles_at.is_none() || start < self.not_before {
             return;
         }
-        let measure = async {
-            tables.source.catch_up().await?;
-            drift::measure(tables, predictor).await
-        };
-        match measure.await {
+        match drift::measure(tables, predictor).await {
             Ok(drift) => {
                 monitor.state().drift = drift;
-                self.measured_at = standing;
+                self.settles_at.take_if(|settles_at| start >= *settles_at);
             }
             Err(error) => tracing::debug!("drift was not measured: {error:#}"),
         }

@@ -72,7 +72,7 @@ impl Worker {
             let resume = match outcome {
                 Ok(resume) => resume,
                 Err(error) => {
-                    let error = self.root_cause(error, opened.as_ref()).await;
+                    let error = Worker::root_cause(error, opened.as_ref()).await;
                     self.note_error(&error).await;
                     if let Some(opened) = &mut opened {
                         // The tables may have changed, unless the server is merely away.
@@ -126,12 +126,10 @@ impl Worker {
     }
 
     /// A feature that was dropped or retyped first shows as some failed statement.
-    async fn root_cause(&self, error: anyhow::Error, opened: Option<&Opened>) -> anyhow::Error {
-        match opened.map(|opened| &opened.pipeline.predictor) {
-            Some(predictor) if predictor.has_own_inputs() && !is_passing(&error) => {
-                predictor.open_tables(&self.db).await.err().unwrap_or(error)
-            }
-            _ => error,
+    async fn root_cause(error: anyhow::Error, opened: Option<&Opened>) -> anyhow::Error {
+        match opened.filter(|_| !is_passing(&error)) {
+            Some(opened) => opened.check_features().await.err().unwrap_or(error),
+            None => error,
         }
     }
 

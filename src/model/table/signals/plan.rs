@@ -20,7 +20,8 @@ use crate::model::table::trees::{Booster, Settings};
 /// Of all statistics together, and of one. They bound the size of a model.
 const KNOWN_VALUES: usize = 1_500_000;
 const KNOWN_VALUES_EACH: usize = 250_000;
-/// All folds share it, so its leaves are too large to carry one row's label into another's miss.
+/// All folds share it, so it has seen most held-out rows. Its leaves are large, which leaves one
+/// row's label next to no say in another's miss.
 const ROUGH_MODEL: Settings =
     Settings { depth: 5, rate: 0.3, least_share: 0.005, signals: usize::MAX };
 /// Its rounds times its rows.

@@ -27,14 +27,14 @@ impl Limits {
         squares / (sums.curvature().max(0.0) + self.penalty)
     }
 
-    /// Moves the bins to the left one by one, after `left`. Returns the best gain, and the place of
-    /// the last bin that moved for it.
+    /// Moves the bins to the left one by one. Returns the best gain, and the place of the last bin
+    /// that moved for it.
     fn best_cut<'b, const N: usize>(
         self,
         total: Sums<N>,
-        mut left: Sums<N>,
         bins: impl Iterator<Item = &'b Sums<N>>,
     ) -> Option<(f32, usize)> {
+        let mut left = Sums::ZERO;
         let mut best = (0.0, 0);
         // The cut goes midway through the empty bins that follow the best one.
         let mut gap_end = 0;
@@ -73,7 +73,7 @@ pub fn best<const N: usize>(
 fn in_order<const N: usize>(bins: &[Sums<N>], total: Sums<N>, limits: Limits) -> Option<Split> {
     let cut_from = |first: u8| {
         let moved = bins[usize::from(first)..].iter();
-        let (gain, place) = limits.best_cut(total, Sums::ZERO, moved)?;
+        let (gain, place) = limits.best_cut(total, moved)?;
         Some(Split { rule: Rule::Between { first, last: first + place as u8 }, gain })
     };
     let has_missing = bins[usize::from(MISSING)].rows() > 0.0;
@@ -95,7 +95,7 @@ fn among_levels<const N: usize>(bins: &[Sums<N>], total: Sums<N>, limits: Limits
     let output =
         (0..Sums::<N>::GRADIENTS).max_by(|&a, &b| variation(a).total_cmp(&variation(b)))?;
     levels.sort_by(|&a, &b| deviation(a, output).total_cmp(&deviation(b, output)));
-    let (gain, last) = limits.best_cut(total, Sums::ZERO, levels.iter().map(|&bin| &bins[bin]))?;
+    let (gain, last) = limits.best_cut(total, levels.iter().map(|&bin| &bins[bin]))?;
     let (low, high) = levels.split_at(last + 1);
     let low_rows: f32 = low.iter().map(|&level| bins[level].rows()).sum();
     let mut set = [0; 4];
