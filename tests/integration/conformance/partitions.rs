@@ -5,6 +5,7 @@ use crate::support::*;
 tests! {
     an_edited_date_moves_the_prediction: on_both,
     twins_are_merged: on_both,
+    predictions_of_a_column_move_too: on_both,
     the_time_of_writing_can_be_the_partition: on_both,
     other_keys_are_refused: on_both,
     a_date_without_a_partition_keeps_its_old_prediction: on_postgres,
@@ -18,7 +19,7 @@ fn partition_by_month(db: &Database) {
     if db.is_cratedb() {
         db.ok(&["init", "--partition-by", "month"]);
     } else {
-        db.rows(&documented_sql("docs/operations.md", 1));
+        db.rows(&documented_sql("docs/operations.md", 2));
     }
 }
 
@@ -61,6 +62,27 @@ fn twins_are_merged(db: &Database) {
         select id, '2020-01-01T00:00:00Z'::timestamptz, text, 'xx', lang from tweets where id in ('00000000', '00000150', '00000299')");
     assert_eq!(db.json(&["predict", "--batch-size", "100"])["predicted"], 3);
     assert_settled(db);
+}
+
+fn predictions_of_a_column_move_too(db: &Database) {
+    db.with_shops(200).rows("alter table shops add column created_at timestamptz");
+    db.rows("update shops set created_at = '2024-01-02T00:00:00Z'");
+    if db.is_cratedb() {
+        db.ok(&of_shops(REGRESS, &["init", "--partition-by", "month"]));
+    } else {
+        db.rows("create table predicted_shops (id bigint, created_at timestamptz, prediction float8,
+            label float8, fingerprint bigint, primary key (id, created_at)) partition by range (created_at);
+            create table early partition of predicted_shops for values from (minvalue) to ('2024-02-01');
+            create table late partition of predicted_shops default");
+    }
+    db.learn_sales(&[]);
+    let predicted = || db.json(&of_shops(REGRESS, &["predict"]))["predicted"].clone();
+    assert_eq!(predicted(), 200);
+    db.rows("update shops set created_at = '2024-05-06T00:00:00Z' where id = 1");
+    db.rows("update shops set size = 1 where id = 2");
+    assert_eq!([predicted(), predicted()], [2, 0]);
+    assert_eq!(db.value("select id from predicted_shops where created_at > '2024-03-01'"), "1");
+    assert_eq!(db.count("predicted_shops"), 200);
 }
 
 fn the_time_of_writing_can_be_the_partition(db: &Database) {

@@ -4,6 +4,7 @@ tests! {
     passwords_come_from_anywhere_and_are_never_shown: on_postgres,
     sslmode_means_what_it_does_in_libpq: on_postgres_with_tls,
     the_documented_grants_are_enough: on_postgres,
+    the_documented_grants_are_enough_for_a_column: on_postgres,
     pgbouncer_in_transaction_mode_works: on_postgres_with("pgbouncer"),
 }
 
@@ -114,6 +115,24 @@ fn the_documented_grants_are_enough(db: &Database) {
     db.wait_until("select count(*) from predicted_tweets where id = '00000001'", "0");
     for command in [&["status"][..], &["evaluate"], &["models", "prune"], &["retry"]] {
         as_predictd(command).succeeds();
+    }
+    assert!(!daemon.stop().contains("denied"));
+}
+
+fn the_documented_grants_are_enough_for_a_column(db: &Database) {
+    db.with_tweets(0).with_shops(200).rows("create role predictd login");
+    db.rows("revoke create on schema public from public");
+    db.ok(&["init"]);
+    db.ok(&of_shops(CLASSIFY, &["init"]));
+    db.rows(&documented_sql("docs/operations.md", 0));
+    db.rows(&documented_sql("docs/operations.md", 1).replace("flights", "shops"));
+    let url = db.url().replace("user=postgres", "user=predictd");
+    db.learn_thriving(&["--database-url", &url]);
+    let daemon = db.daemon(&of_shops(CLASSIFY, &["--database-url", &url]));
+    db.add_shops(200..300, true);
+    db.wait_until("select max(drift_rows) from predictd_shops_features", "100");
+    for command in [&["status"][..], &["evaluate"], &["explain", "1"], &["models", "prune"]] {
+        db.ok(&of_shops(CLASSIFY, &[command, &["--database-url", &url]].concat()));
     }
     assert!(!daemon.stop().contains("denied"));
 }
