@@ -29,13 +29,18 @@ pub fn percent(share: f64) -> String {
 
 /// With four digits that count, or all that a whole number has.
 pub fn significant(number: f64) -> String {
+    with_digits(number, 4)
+}
+
+pub fn with_digits(number: f64, digits: usize) -> String {
+    let later_digits = digits - 1;
     match number.abs() {
         0.0 => "0".into(),
         1e-4..1e15 => {
-            let decimals = (3.0 - number.abs().log10().floor()).max(0.0) as usize;
+            let decimals = (later_digits as f64 - number.abs().log10().floor()).max(0.0) as usize;
             format!("{number:.decimals$}")
         }
-        _ => format!("{number:.3e}"),
+        _ => format!("{number:.later_digits$e}"),
     }
 }
 

@@ -11,7 +11,6 @@ use crate::config::{Invalid, LogFormat, OnDelete, Overrides, Settings};
 use crate::db::{Period, split_host_and_port};
 use crate::kinds::table::Family;
 use crate::model::Prior;
-use crate::model::table::Method;
 
 #[derive(Args, Clone, Serialize)]
 #[command(next_help_heading = "Connection and settings")]
@@ -211,9 +210,18 @@ pub struct FeatureFlags {
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Learning from a table")]
 pub struct MethodFlags {
-    /// [default: auto]
+    /// auto, boosting, forest, tree, neural or linear; or to be read, glm or bins [default: auto]
     #[arg(long)]
-    method: Option<Method>,
+    method: Option<String>,
+    /// The terms of glm, as in "y ~ . - a + b:c + log(d)" [default: every feature]
+    #[arg(long, allow_hyphen_values = true)]
+    formula: Option<String>,
+    /// How many bins each feature gets, as in 10 or distance=5,dep_delay=10 [default: 10]
+    #[arg(long, value_name = "N")]
+    bins: Option<String>,
+    /// The feature on which bins finds where the probability crosses --threshold
+    #[arg(long, value_name = "COLUMN")]
+    vary: Option<String>,
     /// How long learning may take [default: 60s]
     #[arg(long, value_name = "TIME")]
     time_budget: Option<String>,

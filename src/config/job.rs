@@ -66,7 +66,7 @@ impl Job {
             output: keys.output.unwrap_or_else(|| format!("predicted_{name}")).parse()?,
             id: keys.id_column.unwrap_or("id".into()),
             created_at: keys.created_at_column,
-            label: keys.label_column,
+            label: keys.label_column.or(kind.label_column()),
             partition_by: keys.partition_by,
             shape: kind.shape(),
             filter: keys.filter.filter(|filter| !filter.trim().is_empty()),

@@ -113,8 +113,14 @@ pub trait Features {
     /// A column of numbers as text, without zeros at the end of a fraction.
     fn number_as_text(&self, column: &Column) -> String;
 
+    /// How many of these finite, ascending edges a double has reached. NULL gives none of those.
+    fn edges_reached(&self, double: &str, edges: &[f64]) -> String;
+
     /// The name of the aggregate for the variance of a whole population.
     fn population_variance(&self) -> &'static str;
+
+    /// The type that a text of JSON is cast to, so that its keys can be read.
+    fn json_cast(&self) -> &'static str;
 
     /// The double under a key of a column of the type `TableSyntax::json`, or NULL.
     fn json_number(&self, json: &str, key: &str) -> String;

@@ -17,6 +17,7 @@ mod catalog;
 mod changes;
 mod client;
 mod connect;
+mod counting;
 mod cratedb;
 mod database;
 mod dates;
@@ -68,6 +69,7 @@ pub mod workers;
 
 pub use changes::Changes;
 pub use connect::{Connector, Params, split_host_and_port};
+pub use counting::{Group, Grouping};
 pub use cratedb::CrateDb;
 pub use database::Db;
 pub use dialect::Dialect;

@@ -26,16 +26,8 @@ impl Source {
         let mut conditions = self.selected(selection, wanted);
         conditions.clauses.extend(source.filter());
         let created_at = source.created_at.as_ref().map(|dates| self.db.dialect.timestamp(dates));
-        let inputs = self.for_each_input(|InputColumn { input, column, alias }| {
-            let value = match input.nature {
-                Some(Nature::Category) => {
-                    format!("substr({}, 1, {})", self.db.dialect.category(column), input.read_limit)
-                }
-                Some(_) => self.db.dialect.number(column),
-                None => format!("{}::{}", column.sql(), input.value_type.sql()),
-            };
-            format!("{value} as {alias}")
-        });
+        let inputs =
+            self.for_each_input(|input| format!("{} as {}", self.input_sql(input), input.alias));
         let mut rows = format!(
             "select {} as id, {} as created_at, {inputs}, {} as label from {} where {}",
             source.ordered(Axis::Id),
@@ -48,6 +40,16 @@ impl Source {
             rows = self.latest_of_each_id(&rows);
         }
         PageQuery { source, selection, wanted, rows, params: conditions.params }
+    }
+
+    pub(super) fn input_sql(&self, InputColumn { input, column, .. }: &InputColumn) -> String {
+        match input.nature {
+            Some(Nature::Category) => {
+                format!("substr({}, 1, {})", self.db.dialect.category(column), input.read_limit)
+            }
+            Some(_) => self.db.dialect.number(column),
+            None => format!("{}::{}", column.sql(), input.value_type.sql()),
+        }
     }
 
     /// In the job's form of labels.

@@ -4,7 +4,7 @@ use super::recent::Side;
 use super::{Axis, Result, Selection, Share, Source, SourceRow, Span, Tables, Wanted};
 
 /// Of the rows that match the job's filter.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct RowCounts {
     pub labelled: u64,
     pub unlabelled: u64,

@@ -38,6 +38,7 @@ pub struct Share {
 
 impl Share {
     pub const ALL: Share = Share { start: 0, end: SLOTS };
+    pub const NONE: Share = Share { start: 0, end: 0 };
 
     /// The smallest that has `wanted` of so many rows.
     pub fn with_at_least(wanted: u64, rows: u64) -> Share {

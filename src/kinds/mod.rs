@@ -45,6 +45,11 @@ pub trait JobKind: Any + std::fmt::Debug + Send + Sync {
     /// Which columns it reads and writes, and its views.
     fn shape(&self) -> Shape;
 
+    /// The label column, if the kind's own settings name it.
+    fn label_column(&self) -> Option<String> {
+        None
+    }
+
     /// A label of the source as the output should have it; nothing if it is no label.
     fn spell_label(&self, label: &str) -> Option<String> {
         Some(label.into())

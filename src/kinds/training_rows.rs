@@ -78,9 +78,7 @@ impl TrainingRows {
             + all.unlabelled as f64 * draw.unlabelled.size();
         let page_rows = (PAGE_VALUES / inputs.len().max(1)).min(PAGE_ROWS * 9 / 10);
         let span_rows = page_rows as f64 * (all.labelled + all.unlabelled) as f64 / drawn.max(1.0);
-        let mut layout = self.source.layout().clone();
-        layout.shape.inputs = inputs;
-        let mut source = Source::open(&self.source.db, &layout).await?;
+        let mut source = self.source_with(inputs).await?;
         source.restrict(draw);
         Ok(TrainingRows {
             source,
@@ -88,6 +86,13 @@ impl TrainingRows {
             span_rows: (span_rows as usize).max(page_rows),
             active: self.active.clone(),
         })
+    }
+
+    /// The same source, with these inputs.
+    pub async fn source_with(&self, inputs: Vec<Input>) -> Result<Source> {
+        let mut layout = self.source.layout().clone();
+        layout.shape.inputs = inputs;
+        Ok(Source::open(&self.source.db, &layout).await?)
     }
 
     /// What is noted beside the active model; null if there is none.
@@ -117,13 +122,13 @@ impl TrainingRows {
     }
 
     /// Streams the table through `keep`, which works on one page while the next is read.
-    pub async fn fold_pages<Kept: Default + Send + 'static>(
+    pub async fn fold_pages<Kept: Send + 'static>(
         &self,
+        mut kept: Kept,
         mut keep: impl FnMut(&mut Kept, Vec<SourceRow>) -> Result<()> + Send + 'static,
     ) -> Result<Kept> {
         let (sender, mut pages) = tokio::sync::mpsc::channel(1);
         let fold = async move {
-            let mut kept = Kept::default();
             while let Some(rows) = pages.recv().await {
                 (kept, keep) =
                     compute(move || keep(&mut kept, rows).map(|()| (kept, keep))).await??;

@@ -69,7 +69,7 @@ impl Model {
         match envelope.version {
             summed::FORMAT => SummedModel::read(&envelope, only_for, patterns).map(Model::from),
             bounded::FORMAT => BoundedModel::read(&envelope, only_for, patterns).map(Model::from),
-            _ => Err(Error::OtherKind("tables")),
+            _ => Err(envelope.of_other_kind()),
         }
     }
 

@@ -136,7 +136,7 @@ impl Training {
         let active = active.map(|active| active.parameters).unwrap_or_default();
         let rows = TrainingRows::open(db, &job.layout, active, self.progress.clone()).await?;
         if !job.layout.shape.notes.is_empty() {
-            self.prepare_for_notes(rows.active_parameters()["kind"].as_str()).await?;
+            self.check_tables(rows.active_parameters()["kind"].as_str()).await?;
         }
         // First, so that a failure to load it costs no finished training.
         let rival = self.load_rival().await?;
@@ -175,6 +175,11 @@ impl Training {
             http_port: self.http_port,
         };
         let version = registry::store(db, job.name(), new).await?;
+        if !notes.is_empty()
+            && let Err(error) = Tables::prepare(db, &job.layout).await
+        {
+            tracing::warn!("the output and its views were not created: {error}");
+        }
         models::store_notes(db, job, version, &notes).await;
         let activated = is_no_worse || self.force;
         if activated {
@@ -198,8 +203,9 @@ impl Training {
         })
     }
 
-    /// Makes the tables that the views need, unless the job's name is taken by another kind.
-    async fn prepare_for_notes(&self, active_kind: Option<&str>) -> Result<()> {
+    /// Whether the job's name and its output are free for this kind. It creates nothing, so that a
+    /// failed training leaves them free for another.
+    async fn check_tables(&self, active_kind: Option<&str>) -> Result<()> {
         let Training { db, job, .. } = self;
         if let Some(other) = active_kind.filter(|&kind| kind != job.kind.name() && !self.force) {
             bail!(
@@ -207,7 +213,7 @@ impl Training {
                 job.name()
             );
         }
-        Tables::prepare(db, &job.layout).await?;
+        Tables::planned(db, &job.layout).await?;
         Ok(())
     }
 

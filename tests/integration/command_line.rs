@@ -14,7 +14,7 @@ tests! {
     settings_have_an_order_and_are_checked: alone,
     models_of_the_first_format_still_open: alone,
     models_of_the_second_format_still_open: alone,
-    models_of_the_third_format_still_open: alone,
+    models_of_tables_still_open: alone,
     the_demo_cleans_up_after_itself: alone,
     the_demos_of_tables_take_generated_rows_or_a_file: alone,
 }
@@ -215,23 +215,26 @@ fn models_of_the_second_format_still_open() {
     );
 }
 
-fn models_of_the_third_format_still_open() {
+fn models_of_tables_still_open() {
     let fixture =
-        |name: &str| repository(&format!("tests/fixtures/format-3-{name}")).display().to_string();
-    for (kind, method, measure, expected) in [
-        ("classify", "boosting", "log_loss", 0.691_328),
-        ("classify", "tree", "log_loss", 0.733_481),
-        ("regress", "linear", "rmse", 1.624_245),
-        ("regress", "neural", "deviance", 0.679_870),
-        ("regress", "neural", "coverage", 0.9),
-        ("regress", "neural", "trained_on", 5.0),
+        |name: &str| repository(&format!("tests/fixtures/format-{name}")).display().to_string();
+    for (format, kind, method, measure, expected) in [
+        (3, "classify", "boosting", "log_loss", 0.691_328),
+        (3, "classify", "tree", "log_loss", 0.733_481),
+        (3, "regress", "linear", "rmse", 1.624_245),
+        (3, "regress", "neural", "deviance", 0.679_870),
+        (3, "regress", "neural", "coverage", 0.9),
+        (3, "regress", "neural", "trained_on", 5.0),
+        (4, "regress", "glm", "deviance", 0.748_365),
+        (4, "regress", "glm", "coverage", 0.866_667),
+        (4, "classify", "bins", "log_loss", 0.694_064),
     ] {
         let mut evaluate = predictd(&["evaluate", "--json", "--kind", kind, "--source", "any"]);
         evaluate.args([
             "--model",
-            &fixture(&format!("{kind}-{method}.model")),
+            &fixture(&format!("{format}-{kind}-{method}.model")),
             "--file",
-            &fixture("rows.csv"),
+            &fixture("3-rows.csv"),
         ]);
         let scores: serde_json::Value = serde_json::from_str(&evaluate.succeeds()).unwrap();
         assert!((scores[measure].as_f64().unwrap() - expected).abs() < 1e-5, "{method}: {scores}");

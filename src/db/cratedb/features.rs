@@ -21,11 +21,30 @@ impl Features for CrateDb {
         format!("regexp_replace({}::text, '[.]0*$|([.][0-9]*[1-9])0+$', '$1')", column.sql())
     }
 
+    fn edges_reached(&self, double: &str, edges: &[f64]) -> String {
+        format!("case when {double} is null then -1 else {} end", binary_search(double, edges, 0))
+    }
+
     fn population_variance(&self) -> &'static str {
         "variance"
+    }
+
+    fn json_cast(&self) -> &'static str {
+        "object"
     }
 
     fn json_number(&self, json: &str, key: &str) -> String {
         format!("subscript_obj({json}, {key})::double precision")
     }
+}
+
+/// `passed` is the number of edges before these.
+fn binary_search(double: &str, edges: &[f64], passed: usize) -> String {
+    let middle = edges.len() / 2;
+    let Some(edge) = edges.get(middle) else { return passed.to_string() };
+    format!(
+        "case when {double} < '{edge:?}'::double precision then {} else {} end",
+        binary_search(double, &edges[..middle], passed),
+        binary_search(double, &edges[middle + 1..], passed + middle + 1)
+    )
 }

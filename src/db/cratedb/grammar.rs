@@ -123,6 +123,9 @@ fn feature_statements(db: &Db, kind: &str, label_type: &str) -> Vec<String> {
     let tables = Tables::described(source, &output).unwrap();
     let mut all = tables.creation_statements().unwrap();
     all.push(tables.source.count_statement());
+    all.push(
+        tables.source.groups_statement(&[Grouping::Between(vec![-1e-9, 2.0]), Grouping::Equal]),
+    );
     for table in layout.shape.notes {
         all.push(notes::upsert_statement(&layout, table, 1, &mut Feed::new(&[])));
         all.push(notes::delete_statement(&layout, table));

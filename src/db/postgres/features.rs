@@ -34,7 +34,8 @@ impl Features for Postgres {
         match &column.sql_type[..] {
             // As it is shown, where a cast would add `/32`.
             "inet" => format!("abbrev({})", column.sql()),
-            _ => format!("{}::text", column.sql()),
+            // Another collation may take different texts for the same.
+            _ => format!("{}::text collate \"C\"", column.sql()),
         }
     }
 
@@ -42,8 +43,17 @@ impl Features for Postgres {
         format!("trim_scale({}::numeric)::text", column.sql())
     }
 
+    fn edges_reached(&self, double: &str, edges: &[f64]) -> String {
+        let edges: Vec<String> = edges.iter().map(|edge| format!("{edge:?}")).collect();
+        format!("width_bucket({double}, '{{{}}}'::float8[])", edges.join(","))
+    }
+
     fn population_variance(&self) -> &'static str {
         "var_pop"
+    }
+
+    fn json_cast(&self) -> &'static str {
+        "jsonb"
     }
 
     fn json_number(&self, json: &str, key: &str) -> String {

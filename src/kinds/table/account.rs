@@ -3,9 +3,9 @@
 use serde_json::json;
 
 use super::choice::LeftOut;
-use super::measures;
+use super::{bins, glm, measures};
 use crate::kinds::Fields;
-use crate::model::table::{Candidate, Feature, TableModel, Task, scores};
+use crate::model::table::{Candidate, Feature, Table, TableModel, Task, scores};
 use crate::wording::{count, percent, printable, significant, table};
 
 const LISTED_FEATURES: usize = 12;
@@ -14,12 +14,20 @@ pub struct Account<'a> {
     pub model: &'a TableModel,
     /// In the table.
     pub labelled_rows: u64,
-    pub is_drawn: bool,
+    /// Nothing if only a sample was.
+    pub rows_read: Option<u64>,
     pub left_out: &'a [LeftOut],
     pub warnings: &'a [String],
 }
 
 impl Account<'_> {
+    pub fn training_rows(&self) -> u64 {
+        match self.model.form.table() {
+            Some(Table::Glm(glm)) => glm.summary.row_count,
+            _ => self.rows_read.unwrap_or(self.model.seen.count() as u64),
+        }
+    }
+
     /// The most important first.
     fn features(&self) -> Vec<(&Feature, f64)> {
         let mut all: Vec<_> =
@@ -31,7 +39,7 @@ impl Account<'_> {
     pub fn fields(&self) -> serde_json::Result<Fields> {
         let TableModel { label, record, .. } = self.model;
         let feature = |(feature, importance): (&Feature, f64)| json!({ "feature": feature.name, "type": feature.feature_type.name(), "importance": importance });
-        Fields::default()
+        let fields = Fields::default()
             .with("label_column", &label.name)?
             .with("labelled_rows", self.labelled_rows)?
             .with("classes", &label.classes)?
@@ -42,7 +50,12 @@ impl Account<'_> {
             .with("warnings", self.warnings)?
             .with("members", &record.candidates)?
             .with("baseline", record.constant_score)?
-            .with("scores", measures::json(&record.scores))
+            .with("scores", measures::json(&record.scores))?;
+        match self.model.form.table() {
+            Some(Table::Glm(table)) => glm::fields(table, fields),
+            Some(Table::Bins(table)) => bins::Wording::new(self.model, table).fields(fields),
+            None => Ok(fields),
+        }
     }
 
     /// It goes on from "read 100 rows, ".
@@ -53,18 +66,21 @@ impl Account<'_> {
         remarks.extend(self.warnings.iter().map(|warning| format!("warning: {warning}")));
         let remarks: Vec<String> = remarks.iter().map(|remark| printable(remark)).collect();
         let record = &self.model.record;
+        let tables = match self.model.form.table() {
+            Some(Table::Glm(table)) => glm::text(table, &self.model.label),
+            Some(Table::Bins(table)) => bins::Wording::new(self.model, table).text(),
+            None => format!("{}\n\n{}", self.features_table(), self.members_table()),
+        };
         format!(
-            "{}\n\n{}\n\n{}\n\nrows were held out {}: {}",
+            "{}\n\n{tables}\n\nrows were held out {}: {}",
             remarks.join("\n"),
-            self.features_table(),
-            self.members_table(),
             printable(&record.split),
             measures::line(&record.scores),
         )
     }
 
     fn opening(&self) -> String {
-        let TableModel { label, features, seen, .. } = self.model;
+        let TableModel { label, features, .. } = self.model;
         let outcome = match self.model.task() {
             Task::Binary => {
                 format!(
@@ -77,8 +93,8 @@ impl Account<'_> {
             Task::Gaussian => "a number".into(),
             Task::Poisson => "a count".into(),
         };
-        let rows = match seen.count() as u64 {
-            rows if self.is_drawn => {
+        let rows = match self.training_rows() {
+            rows if self.rows_read.is_none() => {
                 format!("a sample of {rows} among {} labelled rows", self.labelled_rows)
             }
             rows => count(rows, "labelled row"),

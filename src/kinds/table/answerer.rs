@@ -9,13 +9,13 @@ use serde_json::json;
 
 use super::columns::{self, Predicted};
 use super::explanation::Reasons;
-use super::model;
 use super::settings::TableKind;
-use crate::db::{SourceRow, Value, Values};
+use super::{bins, glm, model};
+use crate::db::{SourceRow, Values};
 use crate::kinds::drift::Drift;
 use crate::kinds::{Answerer, Fields, LoadedModel, ModelColumns, Report};
 use crate::model::table::scores::likeliest;
-use crate::model::table::{Cell, Feature, Frame, Profile, TableModel, Task, hash_text};
+use crate::model::table::{Cell, Feature, Frame, Profile, Table, TableModel, Task, hash_text};
 
 /// The probabilities of many classes are written with so many decimals, which keeps the least.
 const DECIMALS: usize = 8;
@@ -40,7 +40,7 @@ impl TableAnswerer {
         let model = model::own(model)?;
         Ok(TableAnswerer {
             positive: model::positive_class(job, &model.label)?,
-            threshold: job.threshold.unwrap_or(0.5),
+            threshold: job.threshold(),
             keys: model.label.classes.iter().map(|class| json!(class).to_string()).collect(),
             model,
         })
@@ -48,7 +48,7 @@ impl TableAnswerer {
 
     pub fn predict(&self, frame: &Frame) -> Vec<Predicted> {
         let task = self.model.task();
-        let answers = self.model.ensemble.answer(frame);
+        let answers = self.model.form.answer(frame);
         if task.has_classes() {
             return answers
                 .values
@@ -104,7 +104,7 @@ impl TableAnswerer {
 impl Answerer for TableAnswerer {
     fn answer(&self, rows: &[SourceRow]) -> Result<Vec<Values>> {
         let predicted = self.predict(&columns::frame(rows, self.model.features.len()));
-        let trained_on = rows.iter().map(|row| self.model.seen.has_id(hash_text(&row.id)));
+        let trained_on = rows.iter().map(|row| self.model.may_know(&row.id, row.label.is_some()));
         Ok(predicted.into_iter().zip(trained_on).map(|(own, seen)| own.into_values(seen)).collect())
     }
 
@@ -128,19 +128,18 @@ impl Answerer for TableAnswerer {
     }
 
     fn explain(&self, row: &SourceRow) -> Result<Report> {
-        let show = |(feature, value): (&Feature, &Option<Value>)| match value.as_ref()? {
-            Value::Double(number) => Some(columns::show(feature.feature_type, *number)),
-            other => other.as_str().map(String::from),
-        };
+        let show = |(feature, value)| columns::show_value(feature, value);
         let shown = self.model.features.iter().zip(&row.inputs).map(show).collect();
         self.reasons(row.inputs.iter().map(columns::cell).collect(), shown)?.report()
     }
 
     fn drift(&self, newest: &[SourceRow]) -> Option<Drift> {
-        let TableModel { features, profiles, seen, .. } = &*self.model;
+        let TableModel { features, form, profiles, seen, .. } = &*self.model;
         let all = columns::frame(newest, features.len());
         let is_new = |&row: &u32| {
-            !seen.has_row(hash_text(&newest[row as usize].id), all.hash_of_row(row as usize))
+            let SourceRow { id, label, .. } = &newest[row as usize];
+            !seen.has_row(hash_text(id), all.hash_of_row(row as usize))
+                && !form.unlisted().is_some_and(|unlisted| unlisted.may_have(id, label.is_some()))
         };
         let (new, trained): (Vec<u32>, Vec<u32>) = (0..newest.len() as u32).partition(is_new);
         let [new, trained] = [new, trained].map(|rows| all.select(&rows));
@@ -172,6 +171,13 @@ impl Answerer for TableAnswerer {
             "calibration": record.calibration,
             "examples": record.examples,
         });
-        Ok(Fields::default().with("model", model)?)
+        let fields = Fields::default().with("model", model)?;
+        Ok(match self.model.form.table() {
+            Some(Table::Glm(table)) => glm::fields(table, fields)?,
+            Some(Table::Bins(table)) => {
+                bins::Wording::new(&self.model, table).panel_data(fields)?
+            }
+            None => fields,
+        })
     }
 }

@@ -3,7 +3,8 @@
 use rayon::prelude::*;
 
 use super::gather::Sample;
-use crate::model::table::{TableModel, vetting};
+use super::glm;
+use crate::model::table::{Table, TableModel, vetting};
 use crate::wording::count;
 
 /// Among fewer labels, one may well stand out.
@@ -11,12 +12,23 @@ const ROWS_FOR_AN_OUTLIER: usize = 100;
 /// A model is worth something below this share of the constant's score.
 const USEFUL: f64 = 0.999;
 
-/// `active` has the parameters of the active model, or is null.
-pub fn all(model: &TableModel, sample: &Sample, active: &serde_json::Value) -> Vec<String> {
-    let mut cautions = giveaways(model, sample);
+/// `rows_read` is nothing for a sample. `active` has the parameters of the active model, or is null.
+pub fn all(
+    model: &TableModel,
+    sample: &Sample,
+    rows_read: Option<u64>,
+    active: &serde_json::Value,
+) -> Vec<String> {
+    let mut cautions = match model.form.table() {
+        Some(Table::Glm(glm)) => glm::cautions(glm),
+        _ => Vec::new(),
+    };
+    cautions.extend(giveaways(model, sample));
     cautions.extend(newcomers(model, active));
     cautions.extend(
-        [outlier(model, sample), unread_rows(sample), uselessness(model)].into_iter().flatten(),
+        [outlier(model, sample), unread_rows(sample, rows_read), uselessness(model)]
+            .into_iter()
+            .flatten(),
     );
     cautions
 }
@@ -60,9 +72,9 @@ fn outlier(model: &TableModel, Sample { labels, .. }: &Sample) -> Option<String>
     })
 }
 
-fn unread_rows(sample: &Sample) -> Option<String> {
-    let unread = sample.labelled_rows.saturating_sub(sample.ids.len() as u64);
-    (unread > 0 && !sample.is_drawn).then(|| {
+fn unread_rows(sample: &Sample, rows_read: Option<u64>) -> Option<String> {
+    let unread = sample.counts.labelled.saturating_sub(rows_read?);
+    (unread > 0).then(|| {
         format!(
             "left out {} with no id or with another's; name a unique column with --id-column",
             count(unread, "labelled row")

@@ -4,9 +4,11 @@ use anyhow::{Result, bail};
 use serde::Serialize;
 
 use super::columns;
+use super::method::{Approach, Binning};
 use super::settings::{MAX_FEATURES, Split, TableKind};
 use crate::checks::Invalid;
 use crate::db::{Input, Nature, Source, SourceColumn};
+use crate::model::table::formula::{Formula, Terms};
 use crate::model::table::{Feature, FeatureType};
 
 /// So many names of columns are listed in a message.
@@ -15,6 +17,16 @@ const LISTED_COLUMNS: usize = 40;
 pub struct Chosen {
     pub feature: Feature,
     pub is_unique: bool,
+    pub standing: Standing,
+}
+
+/// Why a column is a candidate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    Found,
+    /// Under `features`.
+    Listed,
+    InFormula,
 }
 
 #[derive(Serialize)]
@@ -30,6 +42,10 @@ pub struct Choice {
     pub left_out: Vec<LeftOut>,
     /// What the split goes by, if that is a column of features' types.
     pub split_column: Option<Feature>,
+    /// Every column that the job does not rule out, whether it is a candidate or not.
+    pub allowed: Vec<Feature>,
+    /// The candidates that there were before a formula had its say.
+    usual: Vec<String>,
 }
 
 impl Choice {
@@ -50,13 +66,21 @@ impl Choice {
             candidates: Vec::new(),
             left_out: Vec::new(),
             split_column: split_column(job, source)?,
+            allowed: Vec::new(),
+            usual: Vec::new(),
         };
         for name in &job.ignore {
             find(source, name, "ignore")?;
         }
-        match &job.features {
-            Some(names) => choice.take_listed(names, job, source)?,
-            None => choice.take_all(job, source),
+        choice.take_all(job, source);
+        choice.allowed = choice.candidates.iter().map(|chosen| chosen.feature.clone()).collect();
+        if let Some(names) = &job.features {
+            choice.take_listed(names, job, source)?;
+        }
+        match &job.approach {
+            Approach::Blend(_) => {}
+            Approach::Glm(formula) => choice.follow(formula, source)?,
+            Approach::Bins(binning) => choice.check(binning, source)?,
         }
         if choice.candidates.len() > MAX_FEATURES {
             bail!(Invalid(format!(
@@ -70,6 +94,8 @@ impl Choice {
     }
 
     fn take_listed(&mut self, names: &[String], job: &TableKind, source: &Source) -> Result<()> {
+        self.candidates.clear();
+        self.left_out.clear();
         for name in names.iter().filter(|name| !job.ignore.contains(name)) {
             if *name == self.label {
                 bail!(Invalid(format!("{name:?} is the label; take it out of features")));
@@ -77,7 +103,11 @@ impl Choice {
             let column = find(source, name, "features")?;
             let feature = columns::feature(name, nature(&column, "features")?);
             if self.candidates.iter().all(|other| other.feature != feature) {
-                self.candidates.push(Chosen { feature, is_unique: column.is_unique });
+                self.candidates.push(Chosen {
+                    feature,
+                    is_unique: column.is_unique,
+                    standing: Standing::Listed,
+                });
             }
         }
         Ok(())
@@ -96,13 +126,99 @@ impl Choice {
                     "the split keeps its values apart, so they are new to every model".into()
                 }
                 Some(nature) => {
-                    self.candidates
-                        .push(Chosen { feature: columns::feature(&name, nature), is_unique });
+                    self.candidates.push(Chosen {
+                        feature: columns::feature(&name, nature),
+                        is_unique,
+                        standing: Standing::Found,
+                    });
                     continue;
                 }
             };
             self.left_out.push(LeftOut { column: name, reason });
         }
+    }
+
+    /// Makes the candidates those that the formula's terms have.
+    fn follow(&mut self, formula: &Formula, source: &Source) -> Result<(), Invalid> {
+        let mistake = |at, problem| Invalid(formula.mistake_at(at, problem).to_string());
+        if let Some(named) = formula.label.as_ref().filter(|named| named.name != self.label) {
+            let problem = format!(
+                "it predicts {:?}, and the label is {:?}; make them agree",
+                named.name, self.label
+            );
+            return Err(mistake(named, problem));
+        }
+        self.usual = self.candidates.iter().map(|chosen| chosen.feature.name.clone()).collect();
+        let variables = self.terms(formula)?.variables;
+        let users_of = |name: &str| {
+            Vec::from_iter(variables.iter().filter(|own| own.columns().any(|own| own == name)))
+        };
+        self.candidates.retain(|chosen| !users_of(&chosen.feature.name).is_empty());
+        if !formula.has_dot {
+            self.left_out.clear();
+        }
+        for mention in &formula.mentions {
+            let name = &mention.name;
+            let column =
+                find(source, name, "it").map_err(|Invalid(problem)| mistake(mention, problem))?;
+            self.left_out.retain(|own| own.column != *name);
+            let users = users_of(name);
+            if users.is_empty() {
+                continue;
+            }
+            let nature =
+                nature(&column, "it").map_err(|Invalid(problem)| mistake(mention, problem))?;
+            if *name == self.label {
+                return Err(mistake(
+                    mention,
+                    format!("{name:?} is the label; take it out of the terms"),
+                ));
+            }
+            if nature == Nature::Category && users.iter().any(|own| own.plain_column().is_none()) {
+                return Err(mistake(
+                    mention,
+                    format!("{name:?} holds categories; use it without a function"),
+                ));
+            }
+            let feature = columns::feature(name, nature);
+            match self.candidates.iter_mut().find(|chosen| chosen.feature == feature) {
+                Some(chosen) => chosen.standing = Standing::InFormula,
+                None => self.candidates.push(Chosen {
+                    feature,
+                    is_unique: column.is_unique,
+                    standing: Standing::InFormula,
+                }),
+            }
+        }
+        Ok(())
+    }
+
+    /// The dot stands for the usual candidates that have not been left out.
+    pub fn terms(&self, formula: &Formula) -> Result<Terms, Invalid> {
+        let is_left_out = |name: &str| self.left_out.iter().any(|own| own.column == name);
+        let rest = self.usual.iter().map(String::as_str).filter(|name| !is_left_out(name));
+        formula.terms(&rest.collect::<Vec<_>>()).map_err(|mistake| Invalid(mistake.to_string()))
+    }
+
+    /// What has bins of its own, or is varied, counts as listed.
+    fn check(&mut self, binning: &Binning, source: &Source) -> Result<(), Invalid> {
+        let named = binning.counts.keys().map(|name| ("bins", name));
+        for (key, name) in named.chain(binning.vary.iter().map(|name| ("vary", name))) {
+            find(source, name, key)?;
+            let Some(chosen) = self.candidates.iter_mut().find(|own| own.feature.name == *name)
+            else {
+                return Err(Invalid(format!(
+                    "{key} names {name:?}, which is no feature; add it to --features"
+                )));
+            };
+            if key == "vary" && chosen.feature.feature_type == FeatureType::Category {
+                return Err(Invalid(format!(
+                    "vary names {name:?}, whose values have no order; name a column of numbers or dates"
+                )));
+            }
+            chosen.standing = Standing::Listed;
+        }
+        Ok(())
     }
 
     /// The candidates, and after them the split's column.

@@ -1,92 +1,10 @@
-//! What these jobs read and write, and how its values become a model's.
+//! How the values that these jobs read and write become a model's.
 
 use anyhow::{Result, anyhow};
 use jiff::tz::TimeZone;
 
-use super::settings::Goal;
-use crate::db::{
-    AnswerColumn, Input, LabelForm, Nature, NoteTable, OutputRow, Shape, SourceRow, Value,
-    ValueType, Values,
-};
-use crate::kinds::drift;
+use crate::db::{Input, Nature, OutputRow, SourceRow, Value, Values};
 use crate::model::table::{Cell, Feature, FeatureType, Frame};
-
-const fn optional(name: &'static str, value_type: ValueType) -> AnswerColumn {
-    AnswerColumn { name, value_type, is_required: false }
-}
-
-const CLASS_ANSWER: [AnswerColumn; 5] = [
-    AnswerColumn { name: "prediction", value_type: ValueType::String, is_required: true },
-    optional("confidence", ValueType::Double),
-    optional("probability", ValueType::Double),
-    optional("probabilities", ValueType::Json),
-    optional("trained_on", ValueType::Boolean),
-];
-
-const NUMBER_ANSWER: [AnswerColumn; 4] = [
-    AnswerColumn { name: "prediction", value_type: ValueType::Double, is_required: true },
-    optional("low", ValueType::Double),
-    optional("high", ValueType::Double),
-    optional("trained_on", ValueType::Boolean),
-];
-
-pub static FEATURE_NOTES: NoteTable = NoteTable {
-    name: "stored_features",
-    columns: &[
-        ("feature", ValueType::String),
-        ("feature_type", ValueType::String),
-        ("importance", ValueType::Double),
-    ],
-};
-
-/// A training's own scores, and what the view must know of its model to work out new ones.
-pub static SCORE_NOTES: NoteTable = NoteTable {
-    name: "stored_scores",
-    columns: &[
-        ("first_class", ValueType::String),
-        ("second_class", ValueType::String),
-        ("is_poisson", ValueType::Boolean),
-        ("row_count", ValueType::Double),
-        ("log_loss", ValueType::Double),
-        ("auc", ValueType::Double),
-        ("accuracy", ValueType::Double),
-        ("calibration_error", ValueType::Double),
-        ("rmse", ValueType::Double),
-        ("mae", ValueType::Double),
-        ("r2", ValueType::Double),
-        ("coverage", ValueType::Double),
-        ("deviance", ValueType::Double),
-    ],
-};
-
-pub fn shape(goal: Goal) -> Shape {
-    static NOTES: [&NoteTable; 3] = [&FEATURE_NOTES, &SCORE_NOTES, &drift::NOTES];
-    let for_classes = Shape {
-        inputs: Vec::new(),
-        has_features: true,
-        answers: &CLASS_ANSWER,
-        default_label: "label".into(),
-        label_form: LabelForm::Class,
-        fills_labels: false,
-        views: concat!(
-            include_str!("../../../schema/common/features_view.sql"),
-            include_str!("../../../schema/common/classify_scores_view.sql")
-        ),
-        notes: &NOTES,
-    };
-    match goal {
-        Goal::Classify => for_classes,
-        Goal::Regress => Shape {
-            answers: &NUMBER_ANSWER,
-            label_form: LabelForm::Number,
-            views: concat!(
-                include_str!("../../../schema/common/features_view.sql"),
-                include_str!("../../../schema/common/regress_scores_view.sql")
-            ),
-            ..for_classes
-        },
-    }
-}
 
 /// An answer with its columns by name.
 #[derive(serde::Serialize)]
@@ -214,6 +132,14 @@ fn parse_moment(text: &str) -> Option<f64> {
     let in_utc = || TimeZone::UTC.to_timestamp(text.parse().ok()?).ok();
     let moment: jiff::Timestamp = text.parse().ok().or_else(in_utc)?;
     Some(moment.as_duration().as_secs_f64())
+}
+
+/// A feature's value for people; nothing for NULL.
+pub fn show_value(feature: &Feature, value: &Option<Value>) -> Option<String> {
+    match value.as_ref()? {
+        Value::Double(number) => Some(show(feature.feature_type, *number)),
+        other => other.as_str().map(String::from),
+    }
 }
 
 /// A number, boolean or moment for people, in a form that `parse` reads.

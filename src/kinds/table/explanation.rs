@@ -41,7 +41,7 @@ impl Reasons {
         let is_binary = model.task() == Task::Binary;
         let output = class.filter(|_| !is_binary).unwrap_or(0);
         let Explanation { mut baseline, mut contributions } =
-            reasons::explain(&model.ensemble, &model.background, cells, output);
+            reasons::explain(&model.form, &model.background, cells, output);
         // Two classes have one output, which is the second's probability.
         if is_binary && class == Some(0) {
             baseline = 1.0 - baseline;

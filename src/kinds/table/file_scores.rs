@@ -108,9 +108,14 @@ impl FileScores<'_> {
     pub fn report(self) -> Result<Report> {
         let scores = self.scoring.finish();
         let skipped = format!("{} that the model trained on", count(self.trained_on, "row"));
+        ensure!(scores.row_count + self.trained_on > 0, "the file has no labelled row; add labels");
         ensure!(
             scores.row_count > 0,
             "the file has no labelled row but {skipped}; give it other rows"
+        );
+        ensure!(
+            self.trained_on == 0 || self.scorer.model.form.unlisted().is_none(),
+            "the file has at least {skipped}, and those were too many for it to know them all; give it only other rows"
         );
         let mut json = measures::json(&scores);
         json.insert("trained_on".into(), self.trained_on.into());

@@ -33,8 +33,8 @@ const SKILFUL: f64 = 0.9;
 
 pub struct HeldOutRows {
     model: TableModel,
-    /// Features that it lacks because of their values, as when they have been blanked.
-    unfit: Vec<Feature>,
+    /// Features that a rival may have beside its own.
+    allowed: Vec<Feature>,
     frame: Frame,
     ids: Vec<u64>,
     /// A row is not new to a model that has seen another of its group.
@@ -65,7 +65,7 @@ impl HeldOutRows {
         sample: &Sample,
         rows: Range<usize>,
         answers: &Answers,
-        unfit: Vec<Feature>,
+        allowed: Vec<Feature>,
     ) -> HeldOutRows {
         let labels = sample.labels[rows.clone()].to_vec();
         HeldOutRows {
@@ -76,7 +76,7 @@ impl HeldOutRows {
             losses: losses(model.task(), &answers.values, &labels),
             labels,
             model,
-            unfit,
+            allowed,
         }
     }
 
@@ -85,8 +85,11 @@ impl HeldOutRows {
     }
 
     /// The rival's features on the rows that are new to it, and those rows. Nothing if it lacks
-    /// a feature here, or they are too few.
+    /// a feature here, or they are too few, or it cannot tell which they are.
     fn new_rows(&self, rival: &TableModel) -> Option<(Frame, Vec<u32>)> {
+        if rival.form.unlisted().is_some() {
+            return None;
+        }
         let seen = self.groups.iter().zip(&self.ids).filter(|&(_, &id)| rival.seen.has_id(id));
         let known: HashSet<&Cell> = seen.map(|(group, _)| group).collect();
         let new = (0..).zip(&self.groups).filter(|(_, group)| !known.contains(group));
@@ -105,7 +108,7 @@ impl HeldOutRows {
             *label = model::class_number(&rival.label.classes, class);
         }
         let their_task = if task.has_classes() { rival.task() } else { task };
-        let theirs = losses(their_task, &rival.ensemble.values(frame), &labels);
+        let theirs = losses(their_task, &rival.form.values(frame), &labels);
         let mut pairs: Vec<(f64, f64)> =
             select(&self.losses, rows).into_iter().zip(theirs).collect();
         let shared: f64 = pairs.iter().map(|&(ours, theirs)| ours.min(theirs)).sum();
@@ -137,18 +140,25 @@ impl HeldOutRows {
             bar: leeway * score * ours.constant_score / theirs.constant_score,
             own_score: None,
             basis: Some(format!(
-                "on its own held-out rows, where the baseline was {} and is now {}",
+                "on its own held-out rows{}, where the baseline was {} and is now {}",
+                self.lacked_feature(rival).unwrap_or_default(),
                 significant(theirs.constant_score),
                 significant(ours.constant_score)
             )),
         })
     }
 
+    fn lacked_feature(&self, rival: &TableModel) -> Option<String> {
+        let lacked = rival.features.iter().find(|own| self.place_of(own).is_none())?;
+        Some(format!(" and with {:?}, which --ignore would rule out", lacked.name))
+    }
+
     fn mismatch_of_columns(&self, rival: &TableModel) -> Option<String> {
         if rival.label.name != self.model.label.name {
             return Some(format!("that predicts {:?}", rival.label.name));
         }
-        let is_barred = |own: &&Feature| self.place_of(own).is_none() && !self.unfit.contains(own);
+        let is_barred =
+            |own: &&Feature| self.place_of(own).is_none() && !self.allowed.contains(own);
         let barred = rival.features.iter().find(is_barred)?;
         Some(format!("that reads {:?}, which is no such feature now", barred.name))
     }

@@ -1,13 +1,12 @@
 //! Reads a sample of the table into memory.
 
-use std::time::Duration;
-
 use anyhow::{Result, bail, ensure};
 use foldhash::HashMap;
 
 use super::choice::Choice;
 use super::columns;
-use super::settings::{Family, Goal, Split, TableKind};
+use super::method::{Approach, Family, Goal};
+use super::settings::{Split, TableKind};
 use crate::db::{Draw, RowCounts, Share, SourceRow, Value};
 use crate::kinds::TrainingRows;
 use crate::model::table::{Cell, Frame, hash_text, select};
@@ -19,6 +18,10 @@ const MIN_ROWS: u64 = 10;
 const CELLS_PER_SECOND: f64 = 400_000.0;
 const LEAST_CELLS: f64 = 1e6;
 const MOST_CELLS: f64 = 24e6;
+/// A regression table streams all rows, and needs a sample only to vet columns and be scored.
+const GLM_CELLS: f64 = 1.2e6;
+/// A model lists no more rows than these as the ones that it learned from, unless it is a blend.
+pub const LISTED_ROWS: usize = 500_000;
 /// What a row takes beside its features, and for each class, counted in cells.
 const CELLS_PER_ROW: usize = 4;
 const CELLS_PER_CLASS: usize = 2;
@@ -53,29 +56,53 @@ pub struct Sample {
     /// Those that have any value at all.
     pub unlabelled_rows: usize,
     /// In the table.
-    pub labelled_rows: u64,
+    pub counts: RowCounts,
     /// It was not meant to have them all.
     pub is_drawn: bool,
 }
 
 /// The most rows that a training keeps.
-fn most_rows(budget: Duration, width: usize, classes: usize) -> usize {
-    let cells = (CELLS_PER_SECOND * budget.as_secs_f64()).clamp(LEAST_CELLS, MOST_CELLS);
-    cells as usize / (width + CELLS_PER_ROW + CELLS_PER_CLASS * classes.saturating_sub(2))
+fn most_rows(job: &TableKind, width: usize, classes: usize) -> usize {
+    let row_cells = width + CELLS_PER_ROW + CELLS_PER_CLASS * classes.saturating_sub(2);
+    let affordable =
+        (CELLS_PER_SECOND * job.time_budget.as_secs_f64()).clamp(LEAST_CELLS, MOST_CELLS);
+    match job.approach {
+        Approach::Blend(_) => affordable as usize / row_cells,
+        Approach::Glm(_) => GLM_CELLS as usize / row_cells,
+        Approach::Bins(_) => LISTED_ROWS.min(MOST_CELLS as usize / row_cells),
+    }
+}
+
+/// A label of a regression.
+pub fn read_number(job: &TableKind, column: &str, label: &str) -> Result<f64> {
+    let number: f64 = label.parse()?;
+    ensure!(
+        number >= 0.0 || job.family != Family::Poisson,
+        "{column:?} has the value {label}, and the Poisson family is for counts; leave out family, or filter such rows out"
+    );
+    Ok(number)
+}
+
+/// Of a number, or of a place among `classes`.
+pub fn hash_of_label(classes: &[String], label: f64) -> u64 {
+    match classes.get(label as usize) {
+        Some(class) => hash_text(class),
+        None => Frame::hash_of([Cell::of_number(label)].into_iter()),
+    }
 }
 
 pub async fn gather(job: &TableKind, choice: &Choice, rows: &TrainingRows) -> Result<Sample> {
     let RowCounts { labelled, unlabelled } = rows.source().count_rows().await?;
     ensure!(
         labelled >= MIN_ROWS,
-        "{} has {} with a value in {:?}, and learning needs {MIN_ROWS}; fill in more, or name another column with --label-column",
+        "{} has {} with a value in {:?}, and learning needs {MIN_ROWS}, so they are too few; fill in more, or name another column with --label-column",
         rows.table(),
         count(labelled, "row"),
         choice.label
     );
     let width = choice.candidates.len();
     let draw = Draw {
-        labelled: Share::with_at_least(most_rows(job.time_budget, width, 0) as u64, labelled),
+        labelled: Share::with_at_least(most_rows(job, width, 0) as u64, labelled),
         unlabelled: Share::with_at_least(UNLABELLED_ROWS, unlabelled),
     };
     let mut gatherer = Gatherer {
@@ -86,14 +113,14 @@ pub async fn gather(job: &TableKind, choice: &Choice, rows: &TrainingRows) -> Re
         highest_id: u64::MAX,
     };
     let drawn = rows.drawn(choice.inputs(), draw, RowCounts { labelled, unlabelled }).await?;
-    let mut sample: Sample =
-        drawn.fold_pages(move |sample, page| gatherer.add(sample, page)).await?;
+    let mut sample =
+        drawn.fold_pages(Sample::default(), move |sample, page| gatherer.add(sample, page)).await?;
     ensure!(
         sample.ids.len() as u64 >= MIN_ROWS,
         "rows of {} vanished while they were read; try again",
         rows.table()
     );
-    sample.labelled_rows = labelled;
+    sample.counts = RowCounts { labelled, unlabelled };
     sample.is_drawn |= draw.labelled != Share::ALL;
     sample.sort_classes();
     Ok(sample)
@@ -125,7 +152,7 @@ impl Gatherer {
                 }
             }
         }
-        let most = most_rows(self.job.time_budget, self.width, sample.classes.len());
+        let most = most_rows(&self.job, self.width, sample.classes.len());
         if sample.ids.len() > most + most / 8 {
             self.highest_id =
                 (self.highest_id as f64 * most as f64 / sample.ids.len() as f64) as u64;
@@ -149,12 +176,7 @@ impl Gatherer {
     fn read_label(&mut self, label: &str, classes: &mut Vec<String>) -> Result<f64> {
         let column = &self.label;
         if self.job.goal == Goal::Regress {
-            let number: f64 = label.parse()?;
-            ensure!(
-                number >= 0.0 || self.job.family != Family::Poisson,
-                "{column:?} has the value {label}, and the Poisson family is for counts; leave out family, or filter such rows out"
-            );
-            return Ok(number);
+            return read_number(&self.job, column, label);
         }
         if let Some(&place) = self.class_places.get(label) {
             return Ok(place as f64);
@@ -197,11 +219,7 @@ impl Sample {
     }
 
     pub fn hash_of_label(&self, row: usize) -> u64 {
-        let label = self.labels[row];
-        match self.classes.get(label as usize) {
-            Some(class) => hash_text(class),
-            None => Frame::hash_of([Cell::of_number(label)].into_iter()),
-        }
+        hash_of_label(&self.classes, self.labels[row])
     }
 
     /// Keeps these rows, in this order.

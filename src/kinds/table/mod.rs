@@ -1,10 +1,11 @@
 //! The kinds `classify` and `regress`: one column of a table, predicted from its others.
 //!
-//! A training goes through `choice.rs`, `gather.rs`, `learn.rs` and `gate.rs`. The learning itself is
-//! in `model/table`.
+//! A training goes through `choice.rs`, `gather.rs`, `lesson.rs`, its method and `gate.rs`, led by
+//! `learn.rs`. The learning itself is in `model/table`.
 
 mod account;
 mod answerer;
+mod bins;
 mod cautions;
 mod choice;
 mod columns;
@@ -12,11 +13,15 @@ mod explanation;
 mod file_scores;
 mod gate;
 mod gather;
+mod glm;
 mod learn;
+mod lesson;
 mod measures;
+mod method;
 mod model;
 mod reports;
 mod settings;
+mod shape;
 mod split;
 mod stopwatch;
 
@@ -26,7 +31,8 @@ use anyhow::Result;
 use async_trait::async_trait;
 
 pub use file_scores::FileScorer;
-pub use settings::{Family, Keys, TableKind};
+pub use method::Family;
+pub use settings::{Keys, TableKind};
 
 use super::{
     Answerer, Fields, JobKind, KindKeys, Learned, LoadedModel, Report, Summary, TrainingRows,
@@ -50,7 +56,11 @@ impl JobKind for TableKind {
     }
 
     fn shape(&self) -> Shape {
-        columns::shape(self.goal)
+        shape::shape(self.goal)
+    }
+
+    fn label_column(&self) -> Option<String> {
+        Some(self.approach.formula()?.label.as_ref()?.name.clone())
     }
 
     fn read_model(&self, bytes: &[u8]) -> Result<Arc<dyn LoadedModel>, Error> {
@@ -78,7 +88,11 @@ impl JobKind for TableKind {
     }
 
     fn panels(&self) -> &'static str {
-        include_str!("panels.js")
+        concat!(
+            include_str!("panels.js"),
+            include_str!("glm/panels.js"),
+            include_str!("bins/panels.js")
+        )
     }
 
     fn panel_data(&self, sample: &[OutputRow], latest: &[OutputRow]) -> Result<Fields> {

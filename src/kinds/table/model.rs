@@ -6,14 +6,15 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow};
 use serde_json::json;
 
-use super::columns::{self, FEATURE_NOTES, SCORE_NOTES};
-use super::measures;
-use super::settings::{Goal, TableKind};
+use super::method::Goal;
+use super::settings::TableKind;
+use super::shape::{FEATURE_NOTES, SCORE_NOTES};
+use super::{bins, columns, glm, measures};
 use crate::checks::Invalid;
 use crate::db::notes::Notes;
 use crate::db::{Value, Values};
 use crate::kinds::{LoadedModel, Parameters};
-use crate::model::table::{Label, TableModel, Task};
+use crate::model::table::{Label, Table, TableModel, Task};
 
 impl LoadedModel for TableModel {
     fn kind_name(&self) -> &'static str {
@@ -32,7 +33,14 @@ impl LoadedModel for TableModel {
             ("baseline", json!(self.record.constant_score)),
             ("scores", json!(measures::json(&self.record.scores))),
         ];
-        parameters.into_iter().map(|(name, value)| (name.into(), value)).collect()
+        let of_method = match self.form.table() {
+            Some(Table::Glm(table)) => {
+                vec![("method", json!("glm")), ("fit", glm::fit_json(table))]
+            }
+            Some(Table::Bins(_)) => vec![("method", json!("bins"))],
+            None => Vec::new(),
+        };
+        parameters.into_iter().chain(of_method).map(|(name, value)| (name.into(), value)).collect()
     }
 
     fn notes(&self) -> Vec<Notes> {
@@ -54,10 +62,16 @@ impl LoadedModel for TableModel {
             Some(Value::Double(self.record.scores.row_count as f64)),
         ];
         scores.extend(measures::all(&self.record.scores).map(|own| own.value.map(Value::Double)));
-        vec![
+        let mut notes = vec![
             Notes { table: &FEATURE_NOTES, rows: features.collect() },
             Notes { table: &SCORE_NOTES, rows: vec![scores] },
-        ]
+        ];
+        match self.form.table() {
+            Some(Table::Glm(table)) => notes.push(glm::notes(table)),
+            Some(Table::Bins(table)) => notes.extend(bins::Wording::new(self, table).notes()),
+            None => {}
+        }
+        notes
     }
 }
 

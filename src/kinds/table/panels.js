@@ -29,18 +29,24 @@ function calibration(bins) {
   return frame("Calibration", ["0", "50%", "100%"], ["predicted 0", "100%"], diagonal(), svg("polyline", { class: "curve", points }), dots);
 }
 
+// Without the few values that would squeeze all others together.
+function extent(values) {
+  const sorted = [...values].sort((a, b) => a - b);
+  const strays = Math.floor(sorted.length / 200);
+  return [sorted[strays], sorted[sorted.length - 1 - strays]];
+}
+const within = (value, low, high) => Math.min(1, Math.max(0, (value - low) / (high - low || 1)));
+const tick = (value) => (Math.abs(value) < 1000 ? value.toLocaleString("en", { maximumSignificantDigits: 3 }) : compact(value));
+
 function scatter(pairs) {
-  const values = pairs.flat().sort((a, b) => a - b);
-  const strays = Math.floor(values.length / 200);
-  const [low, high] = [values[strays], values[values.length - 1 - strays]];
-  const place = (value) => Math.min(1, Math.max(0, (value - low) / (high - low || 1)));
-  const dots = pairs.map(([predicted, actual]) => svg("circle", { class: "dot", cx: x(place(predicted)), cy: y(place(actual)), r: 2 }));
-  const tick = (value) => (high - low < 10 ? showScore(value) : compact(value));
+  const [low, high] = extent(pairs.flat());
+  const dots = pairs.map(([predicted, actual]) => svg("circle", { class: "dot", cx: x(within(predicted, low, high)), cy: y(within(actual, low, high)), r: 2 }));
   return frame("Predicted against actual", [low, (low + high) / 2, high].map(tick), [`predicted ${tick(low)}`, tick(high)], diagonal(), svg("g", { class: "cloud" }, dots));
 }
 
 function fit({ model, new_examples }) {
   const hasNew = new_examples.length >= LEAST_POINTS;
+  show("fit-title", hasClasses ? "Calibration" : "Predicted against actual");
   show("fit-note", hasClasses ? "observed share, on held-out rows" : `on ${hasNew ? "new" : "held-out"} rows`);
   return hasClasses ? calibration(model.calibration) : scatter(hasNew ? new_examples : model.examples);
 }
@@ -113,7 +119,8 @@ function form(model) {
 
 export function sections(state) {
   hasClasses = state.kind === "classify";
-  const heading = (title, note, id = "") => html("h2", {}, title, " ", html("small", id ? { id } : {}, note));
+  const heading = (title, note) => html("h2", {}, title, " ", html("small", {}, note));
+  const changingHeading = (id) => html("h2", {}, html("span", { id: `${id}-title` }), " ", html("small", { id: `${id}-note` }));
   const section = (size, title, id, attributes = {}) => html("section", { class: size }, title, html("div", { id, ...attributes }));
   const fields = html("div", { id: "row", class: "fields scroll" });
   fields.addEventListener("input", () => {
@@ -121,7 +128,8 @@ export function sections(state) {
     typing = setTimeout(tryRow, TYPING_PAUSE_MS);
   });
   return [
-    section("third", heading(hasClasses ? "Calibration" : "Predicted against actual", "", "fit-note"), "fit"),
+    section("full", changingHeading("reading"), "reading", { class: "scroll tall" }),
+    section("third", changingHeading("fit"), "fit"),
     html("div", { class: "most stack" },
       section("", heading("Scores", "on rows that the model did not train on"), "scores"),
       html("section", { class: "grow" }, heading("Try a row", "an empty field is NULL"), html("div", { class: "halves" }, fields, html("div", { id: "answer", "aria-live": "polite" })))),
@@ -134,12 +142,16 @@ export function sections(state) {
 export function render(state) {
   show("latest", latest(state.latest.slice(0, 7)));
   if (state.status) show("scores", scores(state.status));
+  const isReadable = Boolean(state.coefficients ?? state.heat_map);
+  document.getElementById("reading").parentElement.hidden = !isReadable;
+  document.getElementById("blend").parentElement.hidden = isReadable;
   if (!state.model) return show("fit", faint("No model yet."));
-  show("fit", fit(state));
+  show("fit", state.coefficients ? residuals(state) : fit(state));
   show("features", features(state));
   show("blend", blend(state.model));
   if (formVersion !== state.model_version) {
     formVersion = state.model_version;
+    if (isReadable) show("reading", state.coefficients ? coefficients(state) : heatMap(state.heat_map));
     show("row", form(state.model));
     tryRow();
   }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::columns::{Predicted, is_new_to_its_model};
-use super::settings::Goal;
+use super::method::Goal;
 use super::{measures, model};
 use crate::db::registry::Version;
 use crate::db::reports::Record;

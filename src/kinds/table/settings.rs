@@ -4,37 +4,12 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::method::{Approach, Family, Goal, MethodKeys};
 use crate::checks::{duration, within};
-use crate::model::table::{MAX_LEVELS, Method};
+use crate::model::table::MAX_LEVELS;
 
 pub const MAX_FEATURES: usize = 1000;
 const DEFAULT_BUDGET: Duration = Duration::from_secs(60);
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Goal {
-    #[default]
-    Classify,
-    Regress,
-}
-
-impl Goal {
-    pub fn name(self) -> &'static str {
-        match self {
-            Goal::Classify => "classify",
-            Goal::Regress => "regress",
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum Family {
-    /// Any numbers
-    Gaussian,
-    /// Counts
-    Poisson,
-}
 
 /// Which rows are held out together.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,7 +43,8 @@ pub struct Keys {
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 struct LearnKeys {
-    method: Method,
+    #[serde(flatten)]
+    method: MethodKeys,
     time_budget: Option<String>,
     split: Option<String>,
     top_categories: Option<usize>,
@@ -83,7 +59,7 @@ pub struct TableKind {
     pub(super) ignore: Vec<String>,
     pub(super) positive: Option<String>,
     pub(super) threshold: Option<f64>,
-    pub(super) method: Method,
+    pub(super) approach: Approach,
     pub(super) time_budget: Duration,
     pub(super) split: Split,
     pub(super) top_categories: Option<usize>,
@@ -98,8 +74,15 @@ impl TableKind {
                 "positive and threshold are for classes; remove them from a regress job".into()
             );
         }
-        if goal == Goal::Classify && learn.family.is_some() {
-            return Err("family is for numbers; remove it from a classify job".into());
+        if let Some(family) = learn.family
+            && (family == Family::Binomial) != (goal == Goal::Classify)
+        {
+            return Err(match goal {
+                Goal::Classify => {
+                    "this family is for numbers; remove it from a classify job".into()
+                }
+                Goal::Regress => "the binomial family is for classes; use the kind classify".into(),
+            });
         }
         if let Some(features) = &features {
             within("the number of features", features.len(), 1..=MAX_FEATURES)?;
@@ -116,7 +99,7 @@ impl TableKind {
                 Class::Boolean(truth) => truth.to_string(),
             }),
             threshold: threshold.map(|share| within("threshold", share, 0.0..=1.0)).transpose()?,
-            method: learn.method,
+            approach: Approach::new(learn.method, goal, learn.family)?,
             time_budget: duration("time_budget", &learn.time_budget)?.unwrap_or(DEFAULT_BUDGET),
             split: match learn.split.as_deref() {
                 None | Some("random") => Split::Random,
@@ -126,5 +109,9 @@ impl TableKind {
             top_categories: top_categories.transpose()?,
             family: learn.family.unwrap_or(Family::Gaussian),
         })
+    }
+
+    pub(super) fn threshold(&self) -> f64 {
+        self.threshold.unwrap_or(0.5)
     }
 }

@@ -33,11 +33,15 @@ impl Stopwatch {
             progress,
         }
     }
+
+    pub fn is_called_off(&self) -> bool {
+        self.called_off.is_cancelled()
+    }
 }
 
 impl Watch for Stopwatch {
     fn time_left(&self) -> Duration {
-        match self.called_off.is_cancelled() {
+        match self.is_called_off() {
             true => Duration::ZERO,
             false => self.end.saturating_duration_since(Instant::now()),
         }

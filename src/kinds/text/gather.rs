@@ -89,7 +89,7 @@ impl Gathering<'_> {
             }
             Ok(())
         };
-        let mut sample = self.rows.fold_pages(keep).await?;
+        let mut sample = self.rows.fold_pages(Default::default(), keep).await?;
         sample.fitted_priors = fitted_priors;
         Ok(sample)
     }
@@ -101,7 +101,7 @@ impl Gathering<'_> {
             }
             Ok(())
         };
-        let survey = self.rows.fold_pages(keep).await?;
+        let survey = self.rows.fold_pages(Default::default(), keep).await?;
         Ok(compute(move || survey.fit_priors(&policy)).await??)
     }
 }

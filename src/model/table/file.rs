@@ -1,11 +1,12 @@
-//! A whole model for a table, which is also its file: format 3.
+//! A whole model for a table, which is also its file: format 3 for a blend, and 4 for a readable table.
 //!
 //! The payload is these structs and all that they hold, field by field. So none of them may change,
 //! nor the hashes of `cell.rs`, other than in a new format.
 
 use serde::{Deserialize, Serialize};
 
-use super::ensemble::Ensemble;
+use super::cell::hash_text;
+use super::form::Form;
 use super::frame::{Feature, Frame};
 use super::profile::Profile;
 use super::scores::{CalibrationBin, Scores};
@@ -15,13 +16,14 @@ use super::training::Candidate;
 use crate::model::envelope::{self, Envelope, FIRST_TABLE_FORMAT, Origin};
 use crate::model::error::Error;
 
-const FORMAT: u32 = FIRST_TABLE_FORMAT;
+const FORMAT_OF_BLENDS: u32 = FIRST_TABLE_FORMAT;
+const FORMAT_OF_READABLES: u32 = 4;
 
 #[derive(Serialize, Deserialize)]
-pub struct TableModel {
+pub struct TableModel<AnyForm = Form> {
     pub label: Label,
     pub features: Vec<Feature>,
-    pub ensemble: Ensemble,
+    pub form: AnyForm,
     /// One for each feature.
     pub profiles: Vec<Profile>,
     /// A share for each feature.
@@ -52,13 +54,34 @@ pub struct Record {
     pub constant_score: f64,
     pub candidates: Vec<Candidate>,
     pub calibration: Vec<CalibrationBin>,
-    /// Of a regression: a few predictions, each with its label.
+    /// A few predictions of a number, each with its label. A binomial table has means of groups.
     pub examples: Vec<[f64; 2]>,
+}
+
+impl<Stored> TableModel<Stored> {
+    fn wrapped(self, wrap: fn(Stored) -> Form) -> TableModel {
+        let TableModel { label, features, form, profiles, importance, background, seen, record } =
+            self;
+        TableModel {
+            label,
+            features,
+            form: wrap(form),
+            profiles,
+            importance,
+            background,
+            seen,
+            record,
+        }
+    }
 }
 
 impl TableModel {
     pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
-        envelope::encode(FORMAT, self).map_err(|_| {
+        let format = match self.form {
+            Form::Blend(_) => FORMAT_OF_BLENDS,
+            Form::Readable(_) => FORMAT_OF_READABLES,
+        };
+        envelope::encode(format, self).map_err(|_| {
             Error::Untrainable(
                 "the model would be too large; lower time_budget, or name fewer features".into(),
             )
@@ -67,10 +90,11 @@ impl TableModel {
 
     pub fn from_bytes(bytes: &[u8]) -> Result<TableModel, Error> {
         let envelope = Envelope::open(bytes, Origin::Outside)?;
-        if envelope.version < FIRST_TABLE_FORMAT {
-            return Err(Error::OtherKind("texts"));
-        }
-        let model: TableModel = envelope.decode()?;
+        let model = match envelope.version {
+            FORMAT_OF_BLENDS => envelope.decode::<TableModel<_>>()?.wrapped(Form::Blend),
+            FORMAT_OF_READABLES => envelope.decode::<TableModel<_>>()?.wrapped(Form::Readable),
+            _ => return Err(envelope.of_other_kind()),
+        };
         if model.is_sound() {
             Ok(model)
         } else {
@@ -79,7 +103,13 @@ impl TableModel {
     }
 
     pub fn task(&self) -> Task {
-        self.ensemble.task
+        self.form.task()
+    }
+
+    /// Whether it learned from the row, or may have.
+    pub fn may_know(&self, id: &str, has_label: bool) -> bool {
+        self.seen.has_id(hash_text(id))
+            || self.form.unlisted().is_some_and(|own| own.may_have(id, has_label))
     }
 
     fn is_sound(&self) -> bool {
@@ -96,6 +126,6 @@ impl TableModel {
             && self.background.rows() > 0
             && background.iter().all(|column| column.len() == self.background.rows())
             && self.profiles.iter().all(Profile::is_sound)
-            && self.ensemble.is_sound(width)
+            && self.form.is_sound(width)
     }
 }

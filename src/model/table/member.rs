@@ -16,21 +16,15 @@ const FOREST_SIZE: usize = 192;
 /// Of a member's time, if it is then trained again on all rows.
 const SHARE_BEFORE_REFIT: f64 = 0.5;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
-    /// A blend of those below
-    #[default]
+    /// A blend of the others.
     Auto,
-    /// Gradient-boosted trees
     Boosting,
-    /// A random forest
     Forest,
-    /// One decision tree
     Tree,
-    /// A small neural network
     Neural,
-    /// A penalised linear model
     Linear,
 }
 

@@ -10,14 +10,19 @@
 //! | The held-out rows give weights, calibration, intervals and scores | `blend.rs`, `calibration.rs`, `intervals.rs`, `scores.rs` |
 //! | The ensemble answers, and is explained and watched | `ensemble.rs`, `reasons.rs`, `profile.rs` |
 //!
-//! `training.rs` runs the steps from the signals to the scores.
+//! `training.rs` runs the steps from the signals to the scores. `glm/` with its `formula/`, and `bins/`,
+//! take the place of those steps for a model that people can read. `form.rs` answers with either.
 
+pub mod bins;
 mod blend;
 mod calibration;
 mod cell;
 mod ensemble;
 mod file;
+mod form;
+pub mod formula;
 mod frame;
+pub mod glm;
 mod intervals;
 mod learner;
 mod linear;
@@ -42,6 +47,7 @@ mod tests;
 pub use cell::{Cell, hash_text};
 pub use ensemble::Answers;
 pub use file::{Label, Record, TableModel};
+pub use form::{Form, Readable, Table, Unlisted};
 pub use frame::{Feature, FeatureType, Frame, select, spread};
 pub use learner::Watch;
 pub use member::Method;

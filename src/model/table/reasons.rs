@@ -2,7 +2,7 @@
 //! same for every method and for a blend.
 
 use super::cell::Cell;
-use super::ensemble::Ensemble;
+use super::form::Form;
 use super::frame::{Frame, select, spread};
 
 /// About how many cells a model is asked about, which bounds the time on wide tables.
@@ -14,7 +14,7 @@ const MOST_WALKS: usize = 1024;
 const BACKGROUND_ROWS: usize = 256;
 
 /// Each feature's share of how far the answers move when it is shuffled among the rows.
-pub fn importance(ensemble: &Ensemble, frame: &Frame) -> Vec<f64> {
+pub fn importance(form: &Form, frame: &Frame) -> Vec<f64> {
     let width = frame.columns.len();
     let rows = (CELLS_FOR_IMPORTANCE / width.pow(2)).clamp(LEAST_SHUFFLED_ROWS, MOST_SHUFFLED_ROWS);
     let sample = frame.select(&spread(frame.rows(), rows));
@@ -27,8 +27,8 @@ pub fn importance(ensemble: &Ensemble, frame: &Frame) -> Vec<f64> {
         cells[feature * rows..][..rows].copy_from_slice(&select(column, &order));
         cells
     };
-    let values = ensemble
-        .values(&Frame { columns: sample.columns.iter().enumerate().map(copies).collect() });
+    let values =
+        form.values(&Frame { columns: sample.columns.iter().enumerate().map(copies).collect() });
     let (shuffled, unchanged) = values.split_at(values.len() / (width + 1) * width);
     let movement = |values: &[f64]| values.iter().zip(unchanged).map(|(a, b)| (a - b).abs()).sum();
     let movements: Vec<f64> = shuffled.chunks(unchanged.len()).map(movement).collect();
@@ -56,12 +56,7 @@ pub struct Explanation {
 
 /// Estimates Shapley values of one output. A *walk* turns a background row into `row`, one feature
 /// after another in a random order, and credits each with what its step changed.
-pub fn explain(
-    ensemble: &Ensemble,
-    background: &Frame,
-    row: &[Cell],
-    output: usize,
-) -> Explanation {
+pub fn explain(form: &Form, background: &Frame, row: &[Cell], output: usize) -> Explanation {
     let width = row.len();
     let mut random = fastrand::Rng::with_seed(0);
     let mut orders = Vec::new();
@@ -81,7 +76,7 @@ pub fn explain(
             orders.push(order);
         }
     }
-    let values = ensemble.values(&steps).into_iter().skip(output).step_by(ensemble.task.outputs());
+    let values = form.values(&steps).into_iter().skip(output).step_by(form.task().outputs());
     let shares: Vec<f64> = values.map(|value| value / orders.len() as f64).collect();
     let mut explanation = Explanation { baseline: 0.0, contributions: vec![0.0; width] };
     for (order, walk) in orders.iter().zip(shares.chunks(width + 1)) {

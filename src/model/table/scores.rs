@@ -1,5 +1,7 @@
 //! How good some answers are. The view of scores has the same definitions in SQL.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::ensemble::Answers;
@@ -83,6 +85,23 @@ pub fn main_score(task: Task, mean_loss: f64) -> f64 {
 /// That measure alone.
 pub fn main_score_of(task: Task, values: &[f64], labels: &[f64]) -> f64 {
     main_score(task, mean(losses(task, values, labels).into_iter()).unwrap_or(f64::INFINITY))
+}
+
+/// That measure, if each fold's rows get the mean label of all other rows. Not for many classes.
+pub fn constant_score(task: Task, labels: &[f64], folds: &[Range<usize>]) -> f64 {
+    let total: f64 = labels.iter().sum();
+    // Half a row keeps a class or a count from being impossible.
+    let prior = if task == Task::Gaussian { 0.0 } else { 0.5 };
+    let mut values = Vec::new();
+    let mut held_out = Vec::new();
+    for fold in folds {
+        let own = &labels[fold.clone()];
+        let others = (labels.len() - own.len()) as f64;
+        let mean = (total - own.iter().sum::<f64>() + prior) / (others + 2.0 * prior);
+        values.extend(std::iter::repeat_n(mean, own.len()));
+        held_out.extend(own);
+    }
+    main_score_of(task, &values, &held_out)
 }
 
 impl Scores {

@@ -13,8 +13,14 @@ pub struct Seen(Vec<u64>);
 impl Seen {
     /// Each row is given by those three hashes.
     pub fn new(rows: impl Iterator<Item = [u64; 3]>) -> Seen {
-        let marks = rows.map(|[id, features, label]| id & ID | features & FEATURES | label & LABEL);
-        let mut marks: Vec<u64> = marks.collect();
+        Seen::of_marks(rows.map(Seen::mark).collect())
+    }
+
+    pub fn mark([id, features, label]: [u64; 3]) -> u64 {
+        id & ID | features & FEATURES | label & LABEL
+    }
+
+    pub fn of_marks(mut marks: Vec<u64>) -> Seen {
         marks.sort_unstable();
         Seen(marks)
     }

@@ -118,12 +118,13 @@ fn a_blend_has_weights_that_sum_to_one_and_reasons_that_add_up() {
     assert_eq!(weights.filter(|&weight| weight > 0.0).count(), ensemble.members.len());
     assert!(METHODS.iter().all(|&method| candidates.iter().any(|own| own.method == method)));
 
-    let importance = reasons::importance(&ensemble, &rows.frame);
+    let form = Form::Blend(ensemble);
+    let importance = reasons::importance(&form, &rows.frame);
     assert!(importance[0] > importance[1] && importance[1] > 3.0 * importance[2], "{importance:?}");
     let row: Vec<Cell> = rows.frame.row(0).collect();
-    let reasons = reasons::explain(&ensemble, &reasons::background(&rows.frame), &row, 0);
+    let reasons = reasons::explain(&form, &reasons::background(&rows.frame), &row, 0);
     let total = reasons.baseline + reasons.contributions.iter().sum::<f64>();
-    assert!((total - ensemble.values(&rows.frame)[0]).abs() < 1e-6);
+    assert!((total - form.values(&rows.frame)[0]).abs() < 1e-6);
 }
 
 #[test]
@@ -184,19 +185,22 @@ fn the_number_of_threads_does_not_change_a_model() {
 
 #[test]
 fn a_model_with_any_byte_changed_is_refused_or_answers() {
+    const VERSION_BYTE: usize = 8;
     const HEADER_BYTES: usize = 52;
-    let fixtures: [&[u8]; 2] = [
+    let fixtures: [&[u8]; 4] = [
         include_bytes!("../../../tests/fixtures/format-3-classify-boosting.model"),
         include_bytes!("../../../tests/fixtures/format-3-regress-linear.model"),
+        include_bytes!("../../../tests/fixtures/format-4-classify-bins.model"),
+        include_bytes!("../../../tests/fixtures/format-4-regress-glm.model"),
     ];
     let mut random = fastrand::Rng::with_seed(1);
     let mut refused = 0;
-    for fixture in fixtures.iter().cycle().take(600) {
+    for fixture in fixtures.iter().cycle().take(2000) {
         let mut payload = fixture[HEADER_BYTES..].to_vec();
         let place = random.usize(..payload.len());
         payload[place] = random.u8(..);
-        match TableModel::from_bytes(&envelope::seal(3, &payload)) {
-            Ok(model) => assert!(!model.ensemble.answer(&model.background).values.is_empty()),
+        match TableModel::from_bytes(&envelope::seal(fixture[VERSION_BYTE].into(), &payload)) {
+            Ok(model) => assert!(!model.form.answer(&model.background).values.is_empty()),
             Err(_) => refused += 1,
         }
     }

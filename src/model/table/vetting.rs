@@ -32,6 +32,8 @@ pub enum Objection {
     },
     /// Too few rows lack a label now to tell.
     FormerLeak,
+    /// For a method that gives each its own coefficient.
+    ManyValues(usize),
 }
 
 impl Objection {
@@ -49,6 +51,10 @@ impl fmt::Display for Objection {
             Objection::FormerLeak => {
                 write!(f, "it would leak the outcome, as an earlier training found")
             }
+            Objection::ManyValues(values) => write!(
+                f,
+                "each of its {values} values would need a coefficient; merge the rare ones with --top-categories"
+            ),
             Objection::FreeText => write!(f, "it is free text"),
             Objection::Leak { labelled, unlabelled } => write!(
                 f,
@@ -75,6 +81,8 @@ pub struct Dossier<'a> {
     pub known_without_label: usize,
     /// An earlier training found it to leak.
     pub has_leaked: bool,
+    /// Of a category.
+    pub most_values: usize,
 }
 
 impl Dossier<'_> {
@@ -91,8 +99,11 @@ impl Dossier<'_> {
             Some(Objection::Constant)
         } else if is_text && self.words >= WORDS_OF_FREE_TEXT && 2 * levels.count() > known {
             Some(Objection::FreeText)
+        } else if self.is_id(&levels) {
+            Some(Objection::Id)
         } else {
-            self.is_id(&levels).then_some(Objection::Id)
+            (is_text && levels.count() > self.most_values)
+                .then(|| Objection::ManyValues(levels.count()))
         }
     }
 
@@ -201,6 +212,7 @@ mod tests {
             unlabelled_rows: 40,
             known_without_label,
             has_leaked: false,
+            most_values: usize::MAX,
         };
         dossier.objection()
     }
