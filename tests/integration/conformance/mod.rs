@@ -6,6 +6,7 @@ mod models;
 mod partitions;
 mod plain_tables;
 mod predicting;
+mod readable;
 mod reports;
 mod resilience;
 mod sources;
@@ -20,6 +21,7 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         partitions::tests,
         plain_tables::tests,
         predicting::tests,
+        readable::tests,
         reports::tests,
         resilience::tests,
         sources::tests,
