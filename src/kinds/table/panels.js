@@ -128,8 +128,8 @@ export function sections(state) {
     typing = setTimeout(tryRow, TYPING_PAUSE_MS);
   });
   return [
-    section("full", changingHeading("reading"), "reading", { class: "scroll tall" }),
     section("third", changingHeading("fit"), "fit"),
+    section("full", changingHeading("reading"), "reading", { class: "scroll tall" }),
     html("div", { class: "most stack" },
       section("", heading("Scores", "on rows that the model did not train on"), "scores"),
       html("section", { class: "grow" }, heading("Try a row", "an empty field is NULL"), html("div", { class: "halves" }, fields, html("div", { id: "answer", "aria-live": "polite" })))),
