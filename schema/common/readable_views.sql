@@ -6,7 +6,7 @@ where model_version = active_version();
 
 -- The active model's cells, if its method is bins.
 create or replace view predictd_bins as
-select place, cell, ranges::json_type as ranges, row_count::bigint as row_count,
+select place, cell, ranges, row_count::bigint as row_count,
     positive_count::bigint as positive_count, probability
 from predictd_stored_bins
 where model_version = active_version();

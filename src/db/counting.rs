@@ -23,6 +23,10 @@ pub struct Group {
     pub row_count: u64,
 }
 
+fn with_commas(items: &[String]) -> String {
+    items.iter().map(|item| format!("{item}, ")).collect()
+}
+
 impl Source {
     pub(super) fn groups_statement(&self, groupings: &[Grouping]) -> String {
         let table = &self.table;
@@ -48,17 +52,17 @@ impl Source {
             });
         }
         format!(
-            "select {}, {} as label_text, count(*) as row_count
-             from (select {}, {} as label_value from {} where {} is not null and {}) s
-             where label_value is not null group by {}, label_value",
-            least.join(", "),
+            "select {}{} as label_text, count(*) as row_count
+             from (select {}{} as label_value from {} where {} is not null and {}) s
+             where label_value is not null group by {}label_value",
+            with_commas(&least),
             table.readable_label("label_value"),
-            values.join(", "),
+            with_commas(&values),
             self.label_sql(),
             table.layout.source.quoted(),
             table.id.sql(),
             table.filter().unwrap_or("true".into()),
-            keys.join(", "),
+            with_commas(&keys),
         )
     }
 

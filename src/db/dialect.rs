@@ -119,9 +119,6 @@ pub trait Features {
     /// The name of the aggregate for the variance of a whole population.
     fn population_variance(&self) -> &'static str;
 
-    /// The type that a text of JSON is cast to, so that its keys can be read.
-    fn json_cast(&self) -> &'static str;
-
     /// The double under a key of a column of the type `TableSyntax::json`, or NULL.
     fn json_number(&self, json: &str, key: &str) -> String;
 }

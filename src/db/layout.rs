@@ -81,8 +81,7 @@ pub struct Shape {
     pub fills_labels: bool,
     /// Statements that make views over the output, each ending in `;` and a new line. Call the
     /// output `predicted_tweets`, and start a view's name with `predictd_`. It may be empty.
-    /// `active_version()`, `json_number(column, key)`, `::json_type` and `population_variance` work
-    /// everywhere.
+    /// `active_version()`, `json_number(column, key)` and `population_variance` work everywhere.
     pub views: &'static str,
     /// Tables that the views read beside the output.
     pub notes: &'static [&'static NoteTable],

@@ -8,7 +8,7 @@ use super::client::param;
 use super::feed::Feed;
 use super::job_tables::create_table;
 use super::layout::NoteTable;
-use super::{Db, Layout, Result, TableName, Values};
+use super::{Db, Layout, Result, TableName, ValueType, Values};
 
 /// All the rows that one model version has in one table.
 pub struct Notes {
@@ -20,11 +20,18 @@ fn name_of(layout: &Layout, table: &NoteTable) -> TableName {
     TableName { schema: None, name: format!("{}{}", layout.view_prefix(), table.name) }
 }
 
+fn sql_type(db: &Db, value_type: ValueType) -> &'static str {
+    if value_type == ValueType::Json { db.dialect.table_syntax().json } else { value_type.sql() }
+}
+
 pub(super) fn creation_statements(db: &Db, layout: &Layout) -> Vec<String> {
     let create = |table: &&NoteTable| {
         let mut columns = vec!["model_version integer".to_owned(), "place integer".into()];
         columns.extend(
-            table.columns.iter().map(|(name, of_type)| format!("{name} {}", of_type.sql())),
+            table
+                .columns
+                .iter()
+                .map(|(name, of_type)| format!("{name} {}", sql_type(db, *of_type))),
         );
         columns.push("primary key (model_version, place)".into());
         let layout_of_small = db.dialect.table_syntax().small_table;
@@ -50,6 +57,7 @@ pub async fn tables_exist(db: &Db, layout: &Layout) -> Result<bool> {
 }
 
 pub(super) fn upsert_statement(
+    db: &Db,
     layout: &Layout,
     table: &NoteTable,
     version: i32,
@@ -60,9 +68,9 @@ pub(super) fn upsert_statement(
     let mut updates = Vec::new();
     for (column, (name, value_type)) in table.columns.iter().enumerate() {
         names.push(name);
-        values.push(
-            feed.bind(value_type.wire(), |(_, row)| row.get(column).and_then(Option::as_ref)),
-        );
+        let value =
+            feed.bind(value_type.wire(), |(_, row)| row.get(column).and_then(Option::as_ref));
+        values.push(format!("{value}::{}", sql_type(db, *value_type)));
         updates.push(format!("{name} = excluded.{name}"));
     }
     let values = values.join(", ");
@@ -88,7 +96,7 @@ pub(super) fn delete_statement(layout: &Layout, table: &NoteTable) -> String {
 pub async fn store(db: &Db, layout: &Layout, version: i32, notes: &Notes) -> Result<()> {
     let rows: Vec<(i32, &Values)> = (1..).zip(&notes.rows).collect();
     let mut feed = Feed::new(&rows);
-    let upsert = upsert_statement(layout, notes.table, version, &mut feed);
+    let upsert = upsert_statement(db, layout, notes.table, version, &mut feed);
     db.client.execute(&upsert, &feed.params()).await?;
     delete_after(db, layout, notes.table, version, rows.len() as i32).await
 }

@@ -121,7 +121,7 @@ impl Tables {
     /// views. It takes one pass, so that a name that was put in is never replaced in its turn.
     pub(super) fn adapt(&self, file: &str) -> Vec<String> {
         let pattern = format!(
-            r"--.*|\b(?:predicted_{DEFAULT_JOB}|predictd_|population_variance|active_version\(\)|json_type|json_number\((\w+), (\w+)\))"
+            r"--.*|\b(?:predicted_{DEFAULT_JOB}|predictd_|population_variance|active_version\(\)|json_number\((\w+), (\w+)\))"
         );
         let Ok(pattern) = Regex::new(&pattern) else { return Vec::new() };
         let replace = |found: &Captures| match &found[0] {
@@ -129,7 +129,6 @@ impl Tables {
             "predictd_" => self.layout().view_prefix(),
             "active_version()" => registry::active_version_sql(self.job()),
             "population_variance" => self.db().dialect.population_variance().into(),
-            "json_type" => self.db().dialect.json_cast().into(),
             call if call.starts_with("json") => self.db().dialect.json_number(&found[1], &found[2]),
             _ => self.output.completed(),
         };

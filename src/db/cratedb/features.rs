@@ -29,10 +29,6 @@ impl Features for CrateDb {
         "variance"
     }
 
-    fn json_cast(&self) -> &'static str {
-        "object"
-    }
-
     fn json_number(&self, json: &str, key: &str) -> String {
         format!("subscript_obj({json}, {key})::double precision")
     }
@@ -42,6 +38,8 @@ impl Features for CrateDb {
 fn binary_search(double: &str, edges: &[f64], passed: usize) -> String {
     let middle = edges.len() / 2;
     let Some(edge) = edges.get(middle) else { return passed.to_string() };
+    // Here, minus zero is less than zero.
+    let edge = if *edge == 0.0 { -0.0 } else { *edge };
     format!(
         "case when {double} < '{edge:?}'::double precision then {} else {} end",
         binary_search(double, &edges[..middle], passed),

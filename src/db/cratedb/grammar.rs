@@ -127,7 +127,7 @@ fn feature_statements(db: &Db, kind: &str, label_type: &str) -> Vec<String> {
         tables.source.groups_statement(&[Grouping::Between(vec![-1e-9, 2.0]), Grouping::Equal]),
     );
     for table in layout.shape.notes {
-        all.push(notes::upsert_statement(&layout, table, 1, &mut Feed::new(&[])));
+        all.push(notes::upsert_statement(db, &layout, table, 1, &mut Feed::new(&[])));
         all.push(notes::delete_statement(&layout, table));
     }
     [all, reading_statements(&tables), writing_statements(&tables)].concat()

@@ -52,10 +52,6 @@ impl Features for Postgres {
         "var_pop"
     }
 
-    fn json_cast(&self) -> &'static str {
-        "jsonb"
-    }
-
     fn json_number(&self, json: &str, key: &str) -> String {
         format!("({json}::jsonb ->> {key})::double precision")
     }

@@ -24,7 +24,10 @@ pub fn all(
         _ => Vec::new(),
     };
     cautions.extend(giveaways(model, sample));
-    cautions.extend(newcomers(model, active));
+    // A table of coefficients shows them anyway.
+    if !matches!(model.form.table(), Some(Table::Glm(_))) {
+        cautions.extend(newcomers(model, active));
+    }
     cautions.extend(
         [outlier(model, sample), unread_rows(sample, rows_read), uselessness(model)]
             .into_iter()

@@ -79,7 +79,7 @@ impl Choice {
         }
         match &job.approach {
             Approach::Blend(_) => {}
-            Approach::Glm(formula) => choice.follow(formula, source)?,
+            Approach::Glm(formula) => choice.follow(formula, job, source)?,
             Approach::Bins(binning) => choice.check(binning, source)?,
         }
         if choice.candidates.len() > MAX_FEATURES {
@@ -139,7 +139,12 @@ impl Choice {
     }
 
     /// Makes the candidates those that the formula's terms have.
-    fn follow(&mut self, formula: &Formula, source: &Source) -> Result<(), Invalid> {
+    fn follow(
+        &mut self,
+        formula: &Formula,
+        job: &TableKind,
+        source: &Source,
+    ) -> Result<(), Invalid> {
         let mistake = |at, problem| Invalid(formula.mistake_at(at, problem).to_string());
         if let Some(named) = formula.label.as_ref().filter(|named| named.name != self.label) {
             let problem = format!(
@@ -172,6 +177,14 @@ impl Choice {
                 return Err(mistake(
                     mention,
                     format!("{name:?} is the label; take it out of the terms"),
+                ));
+            }
+            if job.ignore.contains(name) {
+                return Err(mistake(
+                    mention,
+                    format!(
+                        "{name:?} is to be ignored; take it out of the terms, or out of ignore"
+                    ),
                 ));
             }
             if nature == Nature::Category && users.iter().any(|own| own.plain_column().is_none()) {

@@ -6,6 +6,9 @@ use jiff::tz::TimeZone;
 use crate::db::{Input, Nature, OutputRow, SourceRow, Value, Values};
 use crate::model::table::{Cell, Feature, FeatureType, Frame};
 
+/// In characters.
+const LONGEST_TYPED_NUMBER: usize = 13;
+
 /// An answer with its columns by name.
 #[derive(serde::Serialize)]
 #[serde(untagged)]
@@ -144,14 +147,18 @@ pub fn show_value(feature: &Feature, value: &Option<Value>) -> Option<String> {
 
 /// A number, boolean or moment for people, in a form that `parse` reads.
 pub fn show(feature_type: FeatureType, number: f64) -> String {
-    let moment = jiff::Timestamp::from_second(number as i64).ok().filter(|_| number.is_finite());
+    let moment = jiff::Timestamp::from_microsecond((number * 1e6).round() as i64)
+        .ok()
+        .filter(|_| number.is_finite());
     match (feature_type, moment) {
         (FeatureType::Boolean, _) => (number != 0.0).to_string(),
         (FeatureType::Moment, Some(moment)) => {
-            moment.strftime("%F %T").to_string().trim_end_matches(" 00:00:00").into()
+            moment.strftime("%F %T%.f").to_string().trim_end_matches(" 00:00:00").into()
         }
         // A column of the type `real` would show digits that it never had.
-        _ if f64::from(number as f32) == number && number.fract() != 0.0 => {
+        _ if f64::from(number as f32) == number
+            && number.to_string().len() > LONGEST_TYPED_NUMBER =>
+        {
             (number as f32).to_string()
         }
         _ => number.to_string(),

@@ -7,7 +7,7 @@ use super::choice::Choice;
 use super::columns;
 use super::method::{Approach, Family, Goal};
 use super::settings::{Split, TableKind};
-use crate::db::{Draw, RowCounts, Share, SourceRow, Value};
+use crate::db::{Draw, Group, RowCounts, Share, SourceRow, Value};
 use crate::kinds::TrainingRows;
 use crate::model::table::{Cell, Frame, hash_text, select};
 use crate::wording::count;
@@ -122,6 +122,15 @@ pub async fn gather(job: &TableKind, choice: &Choice, rows: &TrainingRows) -> Re
     );
     sample.counts = RowCounts { labelled, unlabelled };
     sample.is_drawn |= draw.labelled != Share::ALL;
+    // These methods go on to all rows, among which there may be a rare class.
+    if sample.is_drawn && sample.classes.len() == 1 && job.approach.is_readable() {
+        let note = |group: Group| {
+            if sample.classes.len() <= 2 && !sample.classes.contains(&group.label) {
+                sample.classes.push(group.label);
+            }
+        };
+        rows.source().count_groups(&[], note).await?;
+    }
     sample.sort_classes();
     Ok(sample)
 }

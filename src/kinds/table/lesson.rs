@@ -115,7 +115,7 @@ impl Draft<'_> {
                 self.choice.label
             ),
             (Goal::Classify, [_, _]) => Task::Binary,
-            (Goal::Classify, _) if !matches!(self.job.approach, Approach::Blend(_)) => {
+            (Goal::Classify, _) if self.job.approach.is_readable() => {
                 bail!(only_two_classes(&self.choice.label))
             }
             (Goal::Classify, classes) => Task::Multiclass(classes.len()),
@@ -151,6 +151,13 @@ impl Draft<'_> {
         let mut findings = Findings::default();
         for (column, objection) in objections.into_iter().enumerate().rev() {
             let Some(objection) = objection else { continue };
+            // These methods go on to all rows, among which it may vary.
+            if objection == Objection::Constant
+                && self.sample.is_drawn
+                && self.job.approach.is_readable()
+            {
+                continue;
+            }
             let chosen = &self.choice.candidates[column];
             let name = chosen.feature.name.clone();
             let is_useless = matches!(objection, Objection::Empty | Objection::Constant);

@@ -130,6 +130,10 @@ impl Approach {
         })
     }
 
+    pub fn is_readable(&self) -> bool {
+        !matches!(self, Approach::Blend(_))
+    }
+
     pub fn formula(&self) -> Option<&Formula> {
         if let Approach::Glm(formula) = self { Some(formula) } else { None }
     }

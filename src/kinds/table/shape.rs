@@ -69,7 +69,7 @@ pub static BIN_NOTES: NoteTable = NoteTable {
     name: "stored_bins",
     columns: &[
         ("cell", ValueType::String),
-        ("ranges", ValueType::String),
+        ("ranges", ValueType::Json),
         ("row_count", ValueType::Double),
         ("positive_count", ValueType::Double),
         ("probability", ValueType::Double),

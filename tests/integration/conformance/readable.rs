@@ -7,6 +7,7 @@ tests! {
     tables_of_classes_and_counts_are_those_of_r: on_both,
     a_regression_table_is_gated_and_answers_every_row: on_both,
     bins_are_counted_and_give_rules: on_both,
+    bins_miss_no_late_category_and_no_zero: on_both,
     what_cannot_be_read_is_refused_with_the_cure: on_postgres,
     more_rows_than_a_model_lists_are_all_used: on_postgres,
 }
@@ -177,6 +178,30 @@ fn bins_are_counted_and_give_rules(db: &Database) {
     );
 }
 
+fn bins_miss_no_late_category_and_no_zero(db: &Database) {
+    db.with_shops(900)
+        .rows("update shops set town = case when id < 600 then id::text || ' st' else 'late' end");
+    db.rows("update shops set size = case when id < 100 then -1.0 when id < 800 then '-0.0'::double precision else 1.0 end");
+    let flags = [
+        "learn",
+        "--label-column",
+        "thrives",
+        "--features",
+        "size,town",
+        "--bins",
+        "size=2,town=1",
+    ];
+    db.ok(&of_shops(CLASSIFY, &flags));
+    assert_eq!(
+        db.value("select row_count from predictd_shops_bins order by place"),
+        "0,100,300,500"
+    );
+    let by_range = "select cell from predictd_shops_bins where ranges['size']['low']::text is null order by place";
+    if db.is_cratedb() {
+        assert_eq!(db.value(by_range), "size under 0, town late,size under 0, town (other)");
+    }
+}
+
 fn what_cannot_be_read_is_refused_with_the_cure(db: &Database) {
     db.with_shops(300)
         .rows("alter table shops add column rare real; update shops set rare = id where id < 3");
@@ -196,6 +221,7 @@ fn what_cannot_be_read_is_refused_with_the_cure(db: &Database) {
     formula("sales ~ factor(luck):town", 1, &["limit is 500", "--top-categories"]);
     refuses(REGRESS, 2, &["--formula", "luck ~ size", "--label-column", "sales"], &["agree"]);
     refuses(REGRESS, 2, &["--formula", "sales ~ .", "--method", "tree"], &["for the method glm"]);
+    refuses(REGRESS, 2, &["--formula", "sales ~ size", "--ignore", "size"], &["to be ignored"]);
     refuses(REGRESS, 2, &["--method", "bins"], &["two classes"]);
     refuses(CLASSIFY, 1, &["--formula", "town ~ size"], &["more than two classes"]);
     let bins = |flags: &[&str], words: &[&str]| {
@@ -217,6 +243,10 @@ fn more_rows_than_a_model_lists_are_all_used(db: &Database) {
         ))
     };
     assert_eq!(learn(&["--method", "glm"])["training_rows"], 600_000);
+    db.rows("create view rare as select id, id = 77 as flag, id in (5, 6) as thrives from shops");
+    let rare =
+        db.json(&["learn", "--kind", "classify", "--source", "rare", "--formula", "thrives ~ ."]);
+    assert_eq!(rare["coefficients"][1]["term"], "flag=true");
     let bins = learn(&["--bins", "4"]);
     assert_eq!(bins["edges"]["size"], serde_json::json!([249.0, 499.0, 749.0]));
     assert_eq!(db.value("select sum(row_count) from predictd_shops_bins"), "600000");

@@ -3,13 +3,14 @@
 mod wording;
 
 use anyhow::{Result, bail};
+use foldhash::HashMap;
 
 use super::columns;
 use super::lesson::{Lesson, Taught};
 use super::method::Binning;
 use crate::checks::Invalid;
 use crate::compute;
-use crate::db::{self, Grouping};
+use crate::db::{self, Grouping, Value};
 use crate::kinds::TrainingRows;
 use crate::model::table::bins::{Axis, Bins, Counting, Group, MAX_CELLS, Tally, ValueCounts};
 use crate::model::table::{
@@ -37,8 +38,10 @@ pub async fn teach(
     rows: &TrainingRows,
 ) -> Result<(Lesson, Taught)> {
     let Lesson { features, sample, .. } = &lesson;
-    let mut cuttings: Vec<Cutting> =
-        (0..features.len()).map(|place| cut(&lesson, binning, place)).collect();
+    let mut cuttings = Vec::new();
+    for place in 0..features.len() {
+        cuttings.push(cut(&lesson, binning, place, rows).await?);
+    }
     let sizes = cuttings.iter().map(|own| own.axis.sure_bin_count()).collect::<Vec<_>>();
     let cells = sizes.iter().copied().fold(1, usize::saturating_mul);
     if cells > MAX_CELLS {
@@ -71,23 +74,50 @@ pub async fn teach(
         .await?
 }
 
-fn cut(Lesson { job, features, sample, .. }: &Lesson, binning: &Binning, place: usize) -> Cutting {
+async fn cut(
+    lesson: &Lesson,
+    binning: &Binning,
+    place: usize,
+    rows: &TrainingRows,
+) -> Result<Cutting> {
+    let Lesson { job, features, sample, .. } = lesson;
     let feature = &features[place];
     let cells = sample.frame.columns[place].iter().filter(|cell| !cell.is_null());
     if feature.feature_type != FeatureType::Category {
         let numbers = ValueCounts::new(cells.map(|cell| (cell.number(), 1)).collect());
-        return Cutting {
-            axis: Axis::between(numbers.quantiles(binning.count_for(&feature.name))),
-            numbers: Some(numbers),
-        };
+        let axis = Axis::between(numbers.quantiles(binning.count_for(&feature.name)));
+        return Ok(Cutting { axis, numbers: Some(numbers) });
     }
     let top = binning.counts.get(&feature.name).copied().or(job.top_categories);
     let levels = Levels::of(cells.map(|cell| cell.bits()));
     let frequent = levels.most_frequent(top.unwrap_or(MAX_LEVELS)).into_iter();
-    let named = frequent
+    let known = &sample.impressions[place].names;
+    let mut names: HashMap<Cell, Option<String>> = frequent
         .map(|level| Cell::from_bits(levels.values[level]))
-        .filter_map(|cell| Some((cell, sample.impressions[place].names.get(&cell)?.clone())));
-    Cutting { axis: Axis::among(named.collect()), numbers: None }
+        .map(|cell| (cell, known.get(&cell).cloned()))
+        .collect();
+    // The sample has the names of only the first values that it met.
+    if names.values().any(Option::is_none) {
+        each_value(feature, rows, |value, _| {
+            if let Some(name) = names.get_mut(&columns::cell(value)) {
+                *name = columns::show_value(feature, value);
+            }
+        })
+        .await?;
+    }
+    let named = names.into_iter().filter_map(|(cell, name)| Some((cell, name?)));
+    Ok(Cutting { axis: Axis::among(named.collect()), numbers: None })
+}
+
+/// `take` is also given how many labelled rows have the value. It comes once for each class.
+async fn each_value(
+    feature: &Feature,
+    rows: &TrainingRows,
+    mut take: impl FnMut(&Option<Value>, u64) + Send,
+) -> Result<()> {
+    let source = rows.source_with(vec![columns::input(feature)]).await?;
+    let take = |group: db::Group| take(&group.inputs[0], group.row_count);
+    Ok(source.count_groups(&[Grouping::Equal], take).await?)
 }
 
 impl Cutting {
@@ -103,14 +133,7 @@ impl Cutting {
             return Ok(());
         }
         let mut counts = Vec::new();
-        let take = |group: db::Group| {
-            counts.extend(
-                group.inputs.iter().map(|value| (columns::cell(value).number(), group.row_count)),
-            );
-        };
-        rows.source_with(vec![columns::input(feature)])
-            .await?
-            .count_groups(&[Grouping::Equal], take)
+        each_value(feature, rows, |value, rows| counts.push((columns::cell(value).number(), rows)))
             .await?;
         let numbers = ValueCounts::new(counts);
         self.axis = Axis::between(numbers.quantiles(binning.count_for(&feature.name)));

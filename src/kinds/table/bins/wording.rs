@@ -114,6 +114,11 @@ impl<'a> Wording<'a> {
                 }
                 Course::StaysAbove => ("stays above", None, never("above")),
                 Course::StaysBelow => ("stays below", None, never("below")),
+                Course::Wavers => (
+                    "wavers",
+                    None,
+                    format!("crosses {level} more than once, so no one threshold holds"),
+                ),
                 Course::Unknown => (
                     "unknown",
                     None,

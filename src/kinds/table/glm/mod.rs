@@ -40,7 +40,8 @@ pub async fn teach(
         Task::Poisson => Outcome::Count,
         Task::Binary | Task::Multiclass(_) => Outcome::Class { positive: lesson.label.positive },
     };
-    let census = Census::new(lesson.choice.terms(formula)?, &lesson.features)?;
+    let census =
+        Census::new(lesson.choice.terms(formula)?, &lesson.features, &lesson.sample.frame)?;
     let inputs = lesson.features.iter().map(columns::input).collect();
     let draw = Draw { labelled: Share::ALL, unlabelled: Share::NONE };
     watch.note("reading every labelled row");

@@ -14,6 +14,7 @@ const NAMED_TERMS: usize = 12;
 const DIGITS: usize = 6;
 /// From here on, a Poisson table's standard errors are too small by a fifth.
 const OVERDISPERSED: f64 = 1.5;
+const PERFECT: f64 = 1.0 - 1e-15;
 const ROWS_PER_COEFFICIENT: u64 = 5;
 
 fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
@@ -41,9 +42,12 @@ pub fn cautions(Glm { summary, outcome, .. }: &Glm) -> Vec<String> {
     }
     if !summary.separating.is_empty() {
         cautions.push(format!(
-            "perfect separation: some rows' outcomes follow without exception from {}, so those estimates have no finite value and no standard error; leave such a term out, merge rare levels with --top-categories, or use --method linear",
+            "perfect separation: in some rows the terms tell the outcome without exception, so there is no finite estimate for {}; leave out the term that does it, merge rare levels with --top-categories, or use --method linear",
             terms(&summary.separating)
         ));
+    }
+    if let Goodness::Squares { r2: PERFECT.., .. } = summary.goodness {
+        cautions.push("the fit is perfect, so its errors and p-values mean nothing; see whether a term restates the label".into());
     }
     if !summary.has_converged {
         cautions.push("the fit did not converge, so the table is not to be trusted; look for outliers, or name fewer terms".into());

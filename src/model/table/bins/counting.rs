@@ -61,6 +61,7 @@ impl Counting {
                 let points = line.take(grid.axes[vary].bin_count()).flat_map(|own| &own.points);
                 Rule::find(
                     points.map(|(value, &tally)| (value.number(), tally)).collect(),
+                    grid.axes[vary].edges().unwrap_or_default(),
                     probability,
                 )
             };

@@ -12,6 +12,8 @@ use super::grid::{Grid, Tally};
 const LEAST_EVIDENCE: f64 = 3.0;
 /// The probability stays on one side if no more of the rows than this seem to be on the other.
 const STRAY_SHARE: f64 = 0.1;
+/// For a bin to overthrow the fit. It is high because each bin gets a try.
+const CONTRADICTION: f64 = 8.0;
 
 #[derive(Serialize, Deserialize)]
 pub struct Thresholds {
@@ -39,6 +41,8 @@ pub enum Course {
     StaysBelow,
     /// The rows are too few to tell.
     Unknown,
+    /// It crosses more than once.
+    Wavers,
 }
 
 /// Adjacent values that the fit gives the same share.
@@ -65,18 +69,17 @@ fn sum(pools: &[Pool]) -> Tally {
     Tally::sum(pools.iter().map(|pool| pool.tally))
 }
 
-fn is_evident(tally: Tally, probability: f64) -> bool {
+fn evidence(tally: Tally, probability: f64) -> f64 {
     let part = |count: u64, expected: f64| match count as f64 {
         0.0 => 0.0,
         count => count * (count / (tally.rows as f64 * expected)).ln(),
     };
     part(tally.positives, probability) + part(tally.rows - tally.positives, 1.0 - probability)
-        >= LEAST_EVIDENCE
 }
 
 impl Rule {
-    /// Each value comes once.
-    pub(super) fn find(mut points: Vec<(f64, Tally)>, probability: f64) -> Rule {
+    /// Each value comes once. `edges` are those of the feature's bins.
+    pub(super) fn find(mut points: Vec<(f64, Tally)>, edges: &[f64], probability: f64) -> Rule {
         points.sort_unstable_by(|(a, _), (b, _)| a.total_cmp(b));
         // The larger it is, the smaller is the squared error.
         let closeness = |pools: &[Pool]| -> f64 {
@@ -91,14 +94,23 @@ impl Rule {
             fit.split_at(fit.partition_point(|pool| is_below(pool.tally) != falls));
         let row_count = sum(&fit).rows;
         let lesser_side = sum(before).rows.min(sum(after).rows) as f64;
-        let course = match [before, after].map(|side| is_evident(sum(side), probability)) {
-            [true, true] if falls => Course::Falls(after[0].first),
-            [true, true] => Course::Rises(after[0].first),
-            [false, false] => Course::Unknown,
-            _ if lesser_side > STRAY_SHARE * row_count as f64 => Course::Unknown,
-            [is_before, _] if is_before == falls => Course::StaysAbove,
-            _ => Course::StaysBelow,
-        };
+        let is_after = |value: f64| after.first().is_some_and(|pool| value >= pool.first);
+        let stretch = |value: f64| (edges.partition_point(|&edge| edge <= value), is_after(value));
+        let wavers = points.chunk_by(|a, b| stretch(a.0) == stretch(b.0)).any(|own| {
+            let tally = Tally::sum(own.iter().map(|&(_, tally)| tally));
+            is_below(tally) != (is_after(own[0].0) == falls)
+                && evidence(tally, probability) >= CONTRADICTION
+        });
+        let course =
+            match [before, after].map(|side| evidence(sum(side), probability) >= LEAST_EVIDENCE) {
+                _ if wavers => Course::Wavers,
+                [true, true] if falls => Course::Falls(after[0].first),
+                [true, true] => Course::Rises(after[0].first),
+                [false, false] => Course::Unknown,
+                _ if lesser_side > STRAY_SHARE * row_count as f64 => Course::Unknown,
+                [is_before, _] if is_before == falls => Course::StaysAbove,
+                _ => Course::StaysBelow,
+            };
         Rule { row_count, course }
     }
 }
@@ -115,7 +127,8 @@ mod tests {
 
     fn course(tallies: &[(u64, u64)]) -> Course {
         let point = |(value, &(positives, rows))| (f64::from(value), Tally { rows, positives });
-        Rule::find((0..).zip(tallies).map(point).collect::<Vec<(f64, _)>>(), 0.7).course
+        Rule::find((0..).zip(tallies).map(point).collect::<Vec<(f64, _)>>(), &[1.0, 2.0], 0.7)
+            .course
     }
 
     #[test]
@@ -126,6 +139,7 @@ mod tests {
         assert_eq!(course(&[(95, 100), (85, 100), (0, 1)]), Course::StaysAbove);
         assert_eq!(course(&[(10, 100), (50, 100), (2, 2)]), Course::StaysBelow);
         assert_eq!(course(&[(95, 100), (69, 100)]), Course::Unknown);
+        assert_eq!(course(&[(950, 1000), (30, 100), (950, 1000)]), Course::Wavers);
         assert_eq!([course(&[]), course(&[(1, 1), (0, 1)])], [Course::Unknown; 2]);
     }
 }

@@ -1,16 +1,16 @@
 //! The first pass over the rows: which can be fitted, and which levels and means they have.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::design::{Column, Design, Reading, number_of};
 use crate::model::error::Error;
 use crate::model::table::cell::Cell;
 use crate::model::table::formula::{MAX_TERMS, Step, Terms, Variable};
-use crate::model::table::frame::{Feature, FeatureType};
-use crate::model::table::signals::SECONDS_PER_DAY;
+use crate::model::table::frame::{Feature, FeatureType, Frame};
+use crate::model::table::signals::{Levels, MAX_LEVELS, SECONDS_PER_DAY};
 
-/// Of one variable. A frequent level is among the first that are met.
+/// Of one variable, beside those that are frequent in the sample.
 const COUNTED_LEVELS: usize = 20_000;
 const INTERCEPT: &str = "(intercept)";
 const OTHER_LEVELS: &str = "(other)";
@@ -35,7 +35,7 @@ pub struct Gap {
 
 enum Tally {
     Number { steps: Vec<Step<usize>>, sum: f64 },
-    Levels { feature: usize, is_text: bool, levels: HashMap<Cell, Level> },
+    Levels { feature: usize, is_text: bool, levels: HashMap<Cell, Level>, frequent: HashSet<Cell> },
 }
 
 struct Level {
@@ -50,13 +50,24 @@ struct Named {
 }
 
 impl Tally {
-    fn new(variable: &Variable, features: &[Feature]) -> Option<Tally> {
+    fn new(variable: &Variable, features: &[Feature], sample: &Frame) -> Option<Tally> {
         let place_of = |name: &str| features.iter().position(|feature| feature.name == name);
         if let Some(feature) = variable.plain_column().and_then(place_of) {
             let feature_type = features[feature].feature_type;
             let is_text = feature_type == FeatureType::Category;
             if variable.is_factor || is_text || feature_type == FeatureType::Boolean {
-                return Some(Tally::Levels { feature, is_text, levels: HashMap::default() });
+                let met = Levels::of(sample.columns[feature].iter().map(|cell| cell.bits()));
+                let frequent = met
+                    .most_frequent(MAX_LEVELS)
+                    .into_iter()
+                    .map(|level| Cell::from_bits(met.values[level]))
+                    .collect();
+                return Some(Tally::Levels {
+                    feature,
+                    is_text,
+                    levels: HashMap::default(),
+                    frequent,
+                });
             }
         }
         let mut steps = Vec::new();
@@ -75,11 +86,11 @@ impl Tally {
 
 impl Census {
     /// The features must have every column of the terms.
-    pub fn new(terms: Terms, features: &[Feature]) -> Result<Census, Error> {
+    pub fn new(terms: Terms, features: &[Feature], sample: &Frame) -> Result<Census, Error> {
         let tally = |variable: &Variable| {
             let problem =
                 || Error::Untrainable(format!("{:?} is no feature; leave it out", variable.name));
-            Tally::new(variable, features).ok_or_else(problem)
+            Tally::new(variable, features, sample).ok_or_else(problem)
         };
         Ok(Census {
             tallies: terms.variables.iter().map(tally).collect::<Result<_, _>>()?,
@@ -109,10 +120,10 @@ impl Census {
         for (tally, number) in self.tallies.iter_mut().zip(self.numbers.iter().flatten()) {
             match tally {
                 Tally::Number { sum, .. } => *sum += number,
-                Tally::Levels { feature, levels, .. } => {
+                Tally::Levels { feature, levels, frequent, .. } => {
                     if let Some(level) = levels.get_mut(&row[*feature]) {
                         level.row_count += 1;
-                    } else if levels.len() < COUNTED_LEVELS {
+                    } else if levels.len() < COUNTED_LEVELS || frequent.contains(&row[*feature]) {
                         levels
                             .insert(row[*feature], Level { name: name_of(*feature), row_count: 1 });
                     }
@@ -140,7 +151,7 @@ impl Census {
                 reading: Reading::Number { steps, mean: sum / rows },
                 names: vec![variable.name.clone()],
             },
-            Tally::Levels { feature, is_text, levels } => {
+            Tally::Levels { feature, is_text, levels, .. } => {
                 let levels = in_order(levels, is_text, top_categories.unwrap_or(usize::MAX));
                 named_levels(&variable.name, feature, &levels, self.complete_rows)
             }

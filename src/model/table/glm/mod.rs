@@ -29,6 +29,9 @@ pub use fitting::{BLOCK_ROWS, Fit, Fitting};
 pub use margins::Margins;
 pub use summary::{Coefficient, Goodness, Summary};
 
+/// Like a label, an answer must bear being squared.
+const GREATEST_VALUE: f64 = 1e100;
+
 #[derive(Serialize, Deserialize)]
 pub struct Glm {
     pub outcome: Outcome,
@@ -76,6 +79,6 @@ impl Outcome {
             Outcome::Class { .. } | Outcome::Count | Outcome::Number(Transform::None) => mean,
             Outcome::Number(transform) => transform.undo(mean),
         }
-        .clamp(f64::MIN, f64::MAX)
+        .clamp(-GREATEST_VALUE, GREATEST_VALUE)
     }
 }

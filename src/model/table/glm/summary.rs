@@ -12,8 +12,8 @@ use crate::model::error::Error;
 
 /// What a 95% interval leaves out.
 const LEVEL: f64 = 0.05;
-/// From here on, t is as good as normal, and its own function loses digits.
-const DEGREES_FOR_NORMAL: f64 = 1e9;
+/// From here on, the beta function loses more digits than turning t into z does.
+const DEGREES_FOR_NORMAL: f64 = 1e5;
 
 #[derive(Serialize, Deserialize)]
 pub struct Summary {
@@ -64,7 +64,10 @@ pub enum Goodness {
 
 /// The chance of a statistic at least this far from zero. Without degrees of freedom, it is a z.
 fn p_value(statistic: f64, degrees: Option<f64>) -> f64 {
-    match degrees.filter(|&degrees| degrees < DEGREES_FOR_NORMAL) {
+    match degrees {
+        Some(degrees @ DEGREES_FOR_NORMAL..) => {
+            p_value(((degrees - 0.5) * (statistic * statistic / degrees).ln_1p()).sqrt(), None)
+        }
         Some(degrees) => p_value_of_f(statistic * statistic, 1.0, degrees),
         None => libm::erfc(statistic.abs() / std::f64::consts::SQRT_2),
     }
@@ -95,7 +98,7 @@ impl Summary {
         let df_residual = sums.rows.saturating_sub(kept.len() as u64);
         if df_residual == 0 {
             return Err(Error::Untrainable(format!(
-                "too few rows: {} cannot determine {} coefficients and their errors; label more rows, or name fewer terms with --formula",
+                "too few rows: {} cannot determine {} coefficients and their errors; label more rows, name fewer terms with --formula, or merge a category's values with --top-categories",
                 sums.rows,
                 design.width()
             )));

@@ -18,7 +18,7 @@ fn summary(formula: &str, outcome: Outcome, rows: &[[Cell; 4]]) -> Result<Summar
         [("x", FeatureType::Number), ("z", FeatureType::Number), ("g", FeatureType::Category)]
             .map(|(name, feature_type)| Feature { name: name.into(), feature_type });
     let terms = Formula::parse(formula).unwrap().terms(&["x", "z", "g"]).unwrap();
-    let mut census = Census::new(terms, &features).unwrap();
+    let mut census = Census::new(terms, &features, &Frame::new(3)).unwrap();
     for (number, row) in rows.iter().enumerate() {
         assert!(census.add(row, |_| ["b", "C", "a"][number % 3].into()));
     }
