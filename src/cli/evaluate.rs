@@ -5,12 +5,14 @@ use serde::Serialize;
 
 use super::file_flags::FileFlags;
 use super::flags::{AnswerFlags, ClassFlags, Global, TableFlags};
+use super::import::row_id;
 use super::model_source::ModelSource;
 use super::output;
 use crate::config::{Invalid, Settings};
-use crate::db::Tables;
+use crate::db::{PlainRows, Tables};
 use crate::import::tables::Target;
 use crate::import::{self, Origin, Wanted};
+use crate::kinds::recommend::{FilePairs, RecommendKind};
 use crate::kinds::table::{FileScorer, TableKind};
 use crate::kinds::text::columns::text_of;
 use crate::kinds::text::{TextKind, reports};
@@ -28,7 +30,7 @@ use crate::wording::count;
     after_help = "Examples:\n  predictd evaluate\n  predictd evaluate --file labelled.tsv --json"
 )]
 pub struct Args {
-    /// Labelled texts or rows in any format that `import` reads; - is standard input
+    /// Labelled texts or rows, or later interactions, in any format that `import` reads; - is standard input
     #[arg(long)]
     file: Option<PathBuf>,
     /// Write the report as JSON
@@ -67,12 +69,14 @@ impl Args {
             let tables = Tables::open(&settings.connect().await?, &job.layout).await?;
             return show(job.kind.evaluate(&tables).await?);
         };
-        let (report, bad) = match settings.only_job()?.kind_as::<TableKind>() {
-            Ok(kind) => self.score_table(kind, file, global, &settings).await?,
-            Err(_) => {
-                let (tally, bad) = self.tally_file(file, global, &settings).await?;
-                (reports::evaluation(tally)?, bad)
-            }
+        let job = settings.only_job()?;
+        let (report, bad) = if let Ok(kind) = job.kind_as::<TableKind>() {
+            self.score_table(kind, file, global, &settings).await?
+        } else if let Ok(kind) = job.kind_as::<RecommendKind>() {
+            self.score_lists(kind, file, &settings).await?
+        } else {
+            let (tally, bad) = self.tally_file(file, global, &settings).await?;
+            (reports::evaluation(tally)?, bad)
         };
         show(report)?;
         ensure!(
@@ -100,23 +104,40 @@ impl Args {
         let target = Target::new(&surveyed.survey.columns, surveyed.survey.key);
         let scorer = FileScorer::new(kind, model, &target.names(id), id)?;
         let mut scores = scorer.start();
-        let mut report = load::Report::default();
-        surveyed.tell(&mut report);
         if target.adds_ids {
             tracing::warn!(
                 "the file has no usable {id:?}, so rows that the model trained on are recognised only if this very file was imported"
             );
         }
-        let mut reading = surveyed.read(target)?;
-        while let Some(batch) = reading.next().await? {
-            for rows in batch.into_iter().filter_map(|(line, item)| report.note(line, item)) {
-                scores
-                    .add(&rows)
-                    .with_context(|| format!("cannot score {}", import::input::name(file)))?;
-            }
+        let bad = each_batch(&surveyed, target, file, |rows| scores.add(rows)).await?;
+        Ok((scores.report()?, bad))
+    }
+
+    /// Also returns how many records were bad.
+    async fn score_lists(
+        &self,
+        kind: &RecommendKind,
+        file: &Path,
+        settings: &Settings,
+    ) -> Result<(Report, u64)> {
+        if self.model.is_chosen() {
+            bail!(Invalid(
+                "a recommend job scores its stored lists; leave out --model and --stored".into()
+            ));
         }
-        report.tell_bad_records();
-        Ok((scores.report()?, report.bad))
+        let layout = &settings.only_job()?.layout;
+        let tables = Tables::open(&settings.connect().await?, layout).await?;
+        let id = row_id(layout);
+        let surveyed =
+            Surveyed::new(file, &self.files.table_options(Wanted::Interactions)?, id).await?;
+        let target = Target::new(&surveyed.survey.columns, surveyed.survey.key);
+        let mut pairs = FilePairs::new(kind, &target.names(id))?;
+        let add = |rows: &PlainRows| {
+            pairs.add(rows);
+            Ok(())
+        };
+        let bad = each_batch(&surveyed, target, file, add).await?;
+        Ok((pairs.report(&tables).await?, bad))
     }
 
     async fn tally_file(
@@ -159,4 +180,23 @@ impl Args {
         }
         Ok((tally, report.bad))
     }
+}
+
+/// Tells what was understood of a file, and returns how many of its records were bad.
+async fn each_batch(
+    surveyed: &Surveyed,
+    target: Target,
+    file: &Path,
+    mut take: impl FnMut(&PlainRows) -> Result<()>,
+) -> Result<u64> {
+    let mut report = load::Report::default();
+    surveyed.tell(&mut report);
+    let mut reading = surveyed.read(target)?;
+    while let Some(batch) = reading.next().await? {
+        for rows in batch.into_iter().filter_map(|(line, item)| report.note(line, item)) {
+            take(&rows).with_context(|| format!("cannot score {}", import::input::name(file)))?;
+        }
+    }
+    report.tell_bad_records();
+    Ok(report.bad)
 }

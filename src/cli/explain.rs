@@ -6,13 +6,13 @@ use super::output;
 use crate::service::explain::{Explained, explain};
 use crate::wording::printable;
 
-/// Show how much each feature moved one row's prediction
+/// Show how much each feature moved a row's prediction, or which items led to a user's list
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  predictd explain 42 --kind classify --source flights\n  predictd explain 42 --job flights --json"
+    after_help = "Examples:\n  predictd explain 42 --kind classify --source flights\n  predictd explain 42 --job flights --json\n  predictd explain ann --kind recommend --source clicks"
 )]
 pub struct Args {
-    /// The row's id in the source
+    /// The row's id in the source, or the user
     #[arg(allow_negative_numbers = true)]
     id: String,
     /// Write the report as JSON
@@ -50,7 +50,7 @@ impl Args {
             let pending = if row.is_stored { "" } else { ", not yet in the output" };
             let Explained { job, id, model_version, reasons, .. } = &row;
             format!(
-                "{job}: row {}, by model version {model_version}{pending}\n{}",
+                "{job}: id {}, by model version {model_version}{pending}\n{}",
                 printable(id),
                 reasons.text
             )

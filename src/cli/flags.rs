@@ -65,6 +65,10 @@ pub fn keys(flags: &impl Serialize) -> Result<toml::Table, Invalid> {
 }
 
 impl Global {
+    pub fn has_config(&self) -> bool {
+        self.config.is_some()
+    }
+
     pub fn names_a_database(&self) -> bool {
         self.database_url.is_some()
             || self.crate_host.is_some()
@@ -128,7 +132,7 @@ pub enum Kind {
     Classify,
     /// A number, from a table's other columns
     Regress,
-    /// Only for `import`: a table of interactions
+    /// Items for each user, from their interactions
     Recommend,
 }
 
@@ -136,7 +140,7 @@ pub enum Kind {
 #[derive(Args, Clone, Serialize)]
 #[command(next_help_heading = "Tables")]
 pub struct JobName {
-    /// What to predict; classify and regress name the job after --source [default: language]
+    /// What to predict; the last three name the job after --source [default: language]
     #[arg(long, global = true)]
     pub kind: Option<Kind>,
     /// The table or view to read [default: tweets]
@@ -168,6 +172,35 @@ pub struct TableFlags {
     /// The known answers; empty for none [default: lang or label, if it exists]
     #[arg(long, value_name = "NAME")]
     label_column: Option<String>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    interactions: InteractionFlags,
+}
+
+#[derive(Args, Clone, Serialize)]
+#[command(next_help_heading = "Recommending")]
+pub struct InteractionFlags {
+    /// [default: user_id]
+    #[arg(long, value_name = "NAME")]
+    user_column: Option<String>,
+    /// [default: item_id]
+    #[arg(long, value_name = "NAME")]
+    item_column: Option<String>,
+    /// Empty for none [default: weight, if it exists]
+    #[arg(long, value_name = "NAME")]
+    weight_column: Option<String>,
+    /// How many items a list has [default: 40]
+    #[arg(long, value_name = "N")]
+    top: Option<u32>,
+    /// Also recommend a user's own items
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    repeat: Option<bool>,
+    /// A table or view of the items that may be recommended
+    #[arg(long, value_name = "TABLE")]
+    items: Option<String>,
+    /// Also keep each item's top users, from the next training on
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    audience: Option<bool>,
 }
 
 #[derive(Args, Serialize)]
@@ -210,7 +243,7 @@ pub struct FeatureFlags {
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Learning from a table")]
 pub struct MethodFlags {
-    /// auto, boosting, forest, tree, neural or linear; or to be read, glm or bins [default: auto]
+    /// auto, boosting, forest, tree, neural or linear; to be read, glm or bins; to recommend, auto, als, ease or popular [default: auto]
     #[arg(long)]
     method: Option<String>,
     /// The terms of glm, as in "y ~ . - a + b:c + log(d)" [default: every feature]
@@ -222,7 +255,7 @@ pub struct MethodFlags {
     /// The feature on which bins finds where the probability crosses --threshold
     #[arg(long, value_name = "COLUMN")]
     vary: Option<String>,
-    /// How long learning may take [default: 60s]
+    /// How long learning may take [default: 60s; to recommend, 40s or 18s a million rows]
     #[arg(long, value_name = "TIME")]
     time_budget: Option<String>,
     /// How rows are held out: random, time, or a column whose rows stay together [default: random]
@@ -234,6 +267,21 @@ pub struct MethodFlags {
     /// For regress [default: gaussian]
     #[arg(long)]
     family: Option<Family>,
+    /// Ranks of ALS to try [default: searched]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', help_heading = "Recommending")]
+    ranks: Option<Vec<u32>>,
+    /// Numbers of its iterations to try [default: 8]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', help_heading = "Recommending")]
+    iterations: Option<Vec<u32>>,
+    /// Regularisations to try: of ALS, or with --method ease of that [default: searched]
+    #[arg(
+        long,
+        alias = "regularizations",
+        value_name = "LIST",
+        value_delimiter = ',',
+        help_heading = "Recommending"
+    )]
+    regularisations: Option<Vec<f64>>,
 }
 
 /// For the commands that write predictions.

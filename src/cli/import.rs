@@ -9,7 +9,7 @@ use super::flags::{Global, Kind, TableFlags};
 use super::output;
 use super::preview::Preview;
 use crate::config::{Invalid, Settings};
-use crate::db::Source;
+use crate::db::{Db, Layout, Source};
 use crate::import::{DecimalMark, Labels, Options, Wanted, input};
 use crate::kinds::text::TextKind;
 use crate::service::load::{Loader, Report, Surveyed, TableLoader};
@@ -60,15 +60,20 @@ impl Unread {
 impl Args {
     pub async fn run(self, global: &Global) -> Result<()> {
         let mut flags = self.tables.clone();
-        // A plain table needs no job, only a name.
-        let plain_kind =
-            flags.name.kind.take_if(|kind| ![Kind::Language, Kind::Text].contains(kind));
+        // A plain table needs no job, only a name. Interactions need theirs for the indexes.
+        let is_job = flags.name.source.is_some() || global.has_config();
+        let plain_kind = flags.name.kind.take_if(|kind| match kind {
+            Kind::Language | Kind::Text => false,
+            Kind::Classify | Kind::Regress => true,
+            Kind::Recommend => !is_job,
+        });
         let mut overrides = global.overrides(&flags)?;
         overrides.only_job.take_if(|_| plain_kind.is_some() && overrides.file.is_none());
         let settings = global.start_with(&overrides, false)?;
         let wanted = match plain_kind {
             Some(Kind::Recommend) => Wanted::Interactions,
             Some(_) => Wanted::Table,
+            None if settings.only_job()?.layout.shape.is_grouped => Wanted::Interactions,
             None if settings.only_job()?.layout.shape.has_features => Wanted::Table,
             None => Wanted::Posts,
         };
@@ -142,7 +147,7 @@ impl Args {
         let db = if self.dry_run { None } else { Some(settings.connect().await?) };
         let mut files = Vec::new();
         for file in &self.files {
-            files.extend(unread.note(Surveyed::new(file, &options, &layout.id).await)?);
+            files.extend(unread.note(Surveyed::new(file, &options, row_id(layout)).await)?);
         }
         Surveyed::share_types(&mut files);
         let Some(db) = &db else {
@@ -152,16 +157,20 @@ impl Args {
             }
             return preview.finish();
         };
+        let is_new = !Source::exists(db, layout).await?;
         let records = Arc::<AtomicU64>::default();
         let mut loader = TableLoader {
             db,
             table: &layout.source,
-            id: &layout.id,
+            id: row_id(layout),
             report: Report::default(),
             records_read: records.clone(),
         };
         for file in &files {
             unread.note(with_progress(&records, loader.load(file)).await)?;
+        }
+        if is_new {
+            index_groups(db, layout).await?;
         }
         self.tell(&loader.report, unread)
     }
@@ -174,6 +183,21 @@ impl Args {
         }
         Ok(report.bad)
     }
+}
+
+/// The column that tells a plain table's rows apart.
+pub fn row_id(layout: &Layout) -> &str {
+    if layout.shape.is_grouped { "id" } else { &layout.id }
+}
+
+/// A table that lacks the job's columns is left as it is. It may be one of items.
+pub async fn index_groups(db: &Db, layout: &Layout) -> Result<()> {
+    if layout.shape.is_grouped
+        && let Ok(source) = Source::open(db, layout).await
+    {
+        source.create_missing_indexes().await?;
+    }
+    Ok(())
 }
 
 async fn with_progress(records: &AtomicU64, load: impl Future<Output = Result<()>>) -> Result<()> {

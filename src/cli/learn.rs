@@ -17,7 +17,7 @@ use crate::wording::count;
 /// Train a model from the table, store it, and activate it if it is no worse than the active one
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  predictd learn --predict\n  predictd learn --kind classify --source flights --label-column ontime --predict\n  predictd learn --from-scratch --ngrams 1-3,1-5 --buckets 65536,262144 --folds 3"
+    after_help = "Examples:\n  predictd learn --predict\n  predictd learn --kind classify --source flights --label-column ontime --predict\n  predictd learn --kind recommend --source clicks --predict\n  predictd learn --from-scratch --ngrams 1-3,1-5 --buckets 65536,262144 --folds 3"
 )]
 pub struct Args {
     /// Then answer the pending rows

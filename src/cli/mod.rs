@@ -32,10 +32,13 @@ use crate::config::Invalid;
 use flags::Global;
 
 /// Keeps predictions up to date inside PostgreSQL or CrateDB
+///
+/// It predicts the language of tweets, your own labels for texts, any column of a table, and
+/// recommendations. Choose with --kind; the default is the first.
 #[derive(Parser)]
 #[command(name = "predictd", version, max_term_width = 100)]
 #[command(
-    after_help = "Examples:\n  predictd demo\n  predictd run --database-url postgresql://localhost/mydb\n  predictd detect 'Guten Morgen!'"
+    after_help = "Examples:\n  predictd demo\n  predictd run --database-url postgresql://localhost/mydb\n  predictd detect 'Guten Morgen!'\n  predictd learn --kind classify --source flights --label-column ontime --predict\n  predictd learn --kind regress --source iris --formula 'sepal_length ~ .'\n  predictd learn --kind recommend --source clicks --predict"
 )]
 struct Cli {
     #[command(subcommand)]

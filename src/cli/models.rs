@@ -9,7 +9,7 @@ use super::{build, model_file};
 use crate::Model;
 use crate::config::Settings;
 use crate::db::registry::{self, BUNDLED, NewVersion, Version};
-use crate::db::{Db, notes, schema};
+use crate::db::{Db, Source, notes, schema};
 use crate::kinds::JobKind;
 use crate::model::BUNDLED_BYTES;
 use crate::service::models::{check_kind, store_notes};
@@ -202,8 +202,10 @@ async fn import(db: &Db, settings: &Settings, file: &Path) -> Result<i32> {
     };
     let version = registry::store(db, job.name(), new).await?;
     // Otherwise the first `predict` or `run` makes those tables and fills them.
-    if notes::tables_exist(db, &job.layout).await? {
-        store_notes(db, job, version, &model.notes()).await;
+    if notes::tables_exist(db, &job.layout).await?
+        && let Ok(source) = Source::open(db, &job.layout).await
+    {
+        store_notes(&source, version, &model.notes()).await;
     }
     Ok(version)
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::keys::{JobKeys, LearnKeys, OnDelete};
 use crate::checks::{Invalid, duration, within};
 use crate::db::{Layout, TableName};
-use crate::kinds::{JobKind, list};
+use crate::kinds::{IdColumn, JobKind, list};
 
 const MAX_NAME_BYTES: usize = 30;
 
@@ -60,15 +60,28 @@ impl Job {
             );
         }
         let kind = (list::find(keys.kind.as_deref())?.build)(table)?;
+        let shape = kind.shape();
+        let misfits = [
+            ("label_column", keys.label_column.is_some()),
+            ("partition_by", keys.partition_by.is_some()),
+            ("id_column", keys.id_column.is_some()),
+        ];
+        if let Some((key, _)) = misfits.iter().find(|&&(_, is_set)| is_set && shape.is_grouped) {
+            return Err(format!("{key} does not apply to a {} job; leave it out", kind.name()));
+        }
+        let usual_id =
+            IdColumn { name: keys.id_column.unwrap_or("id".into()), flag: "--id-column" };
+        let id = kind.id_column().unwrap_or(usual_id);
         let layout = Layout {
             job: name.into(),
             source: keys.source.as_deref().unwrap_or(name).parse()?,
             output: keys.output.unwrap_or_else(|| format!("predicted_{name}")).parse()?,
-            id: keys.id_column.unwrap_or("id".into()),
+            id: id.name,
+            id_flag: id.flag,
             created_at: keys.created_at_column,
             label: keys.label_column.or(kind.label_column()),
             partition_by: keys.partition_by,
-            shape: kind.shape(),
+            shape,
             filter: keys.filter.filter(|filter| !filter.trim().is_empty()),
         };
         if layout.source == layout.output {

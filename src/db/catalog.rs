@@ -82,6 +82,22 @@ impl Column {
         }
     }
 
+    /// Booleans and moments can be read as numbers too.
+    pub fn holds_numbers(&self) -> bool {
+        self.family() == Family::Integer
+            || matches!(self.family(), Family::Timestamp | Family::TimestampWithZone)
+            || ["real", "double precision", "money", "byte", "boolean"]
+                .contains(&&self.sql_type[..])
+    }
+
+    /// Whether its values can stand for things, and come back unchanged from their text.
+    pub fn holds_names(&self) -> bool {
+        let others = ["real", "double precision", "inet", "macaddr", "name", "bytea", "ip"];
+        matches!(self.family(), Family::Text | Family::Integer | Family::Uuid)
+            || self.is_enum
+            || others.contains(&&self.sql_type[..])
+    }
+
     /// Whether it holds JSON or objects.
     pub fn is_document(&self) -> bool {
         ["json", "jsonb", "object"].contains(&&self.sql_type[..])

@@ -113,6 +113,11 @@ pub trait Features {
     /// A column of numbers as text, without zeros at the end of a fraction.
     fn number_as_text(&self, column: &Column) -> String;
 
+    /// An aggregate for `Rows` to make a group's fingerprint from: of a text, and then doubles.
+    fn digest_of_group(&self, _elements: &[String]) -> String {
+        "0".into()
+    }
+
     /// How many of these finite, ascending edges a double has reached. NULL gives none of those.
     fn edges_reached(&self, double: &str, edges: &[f64]) -> String;
 
@@ -225,6 +230,8 @@ pub trait Rows {
 pub struct TableSyntax {
     /// The type for a string of any length, which is never searched for.
     pub long_string: &'static str,
+    /// What follows the type of a column that is never searched.
+    pub unsearched: &'static str,
     /// The type for an id that is a string and sorts by its bytes.
     pub string_id: &'static str,
     /// The type for an object with any keys.

@@ -30,6 +30,17 @@ fn input_type(db: &Db, value_type: ValueType) -> &'static str {
     }
 }
 
+/// Of a column that predictd creates for values of its own.
+pub(super) fn stored_type(db: &Db, source: &SourceTable, value_type: ValueType) -> String {
+    let syntax = db.dialect.table_syntax();
+    match source.stored_type(value_type) {
+        Some(list) if value_type.is_list() => list + syntax.unsearched,
+        Some(member) => member,
+        None if value_type == ValueType::Json => syntax.json.into(),
+        None => value_type.sql().into(),
+    }
+}
+
 pub fn source_statements(db: &Db, layout: &Layout) -> Vec<String> {
     let syntax = db.dialect.table_syntax();
     let or_default =
@@ -69,6 +80,9 @@ pub fn output_statement(db: &Db, source: &SourceTable) -> Result<String> {
             format!("{name} timestamp without time zone")
         }
         Content::Copy(_, value_type) => format!("{name} {}", input_type(db, value_type)),
+        Content::Answer(_, value_type) if value_type.is_list() => {
+            format!("{name} {}", stored_type(db, source, value_type))
+        }
         Content::Answer(place, _) if shape.answers[place].is_required => {
             format!("{name} {sql_type} not null")
         }

@@ -15,6 +15,8 @@ pub struct Layout {
     pub source: TableName,
     pub output: TableName,
     pub id: String,
+    /// The flag that names it, for messages.
+    pub id_flag: &'static str,
     /// By default `created_at`, if it exists; none if empty.
     pub created_at: Option<String>,
     /// By default the shape's `default_label`, if it exists; none if empty.
@@ -73,6 +75,11 @@ pub struct Shape {
     /// Each model has its own inputs, which may be any of the source's columns, and there are none
     /// until it is loaded. The output keeps their fingerprint, by which an edit shows.
     pub has_features: bool,
+    /// A key is all the rows that share an id, and each input is a list with a value from each of
+    /// them. It has features too, and the output has no date and no label.
+    pub is_grouped: bool,
+    /// It is part of every fingerprint, so that each key is pending again when it changes.
+    pub edition: u64,
     pub answers: &'static [AnswerColumn],
     /// The source's column of known answers, unless the user names another.
     pub default_label: String,
@@ -109,6 +116,8 @@ pub struct Input {
     pub copy: Option<&'static str>,
     /// Of a feature.
     pub nature: Option<Nature>,
+    /// Without such a column, it is NULL.
+    pub is_optional: bool,
 }
 
 impl Input {
@@ -120,6 +129,20 @@ impl Input {
             read_limit: CATEGORY_CHARS,
             copy: None,
             nature: Some(nature),
+            is_optional: false,
+        }
+    }
+
+    /// For a grouped shape.
+    pub fn list(column: &str, flag: &'static str, value_type: ValueType) -> Input {
+        Input {
+            column: column.into(),
+            flag,
+            value_type,
+            read_limit: 0,
+            copy: None,
+            nature: None,
+            is_optional: false,
         }
     }
 }
@@ -183,6 +206,9 @@ impl Shape {
         fields.extend(
             self.has_features.then(|| field("fingerprint", "bigint", Content::Fingerprint)),
         );
+        fields.retain(|field| {
+            !self.is_grouped || ![Content::CreatedAt, Content::Label].contains(&field.content)
+        });
         fields
     }
 }

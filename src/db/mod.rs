@@ -14,6 +14,7 @@ macro_rules! statements {
 }
 
 mod catalog;
+mod catalogue;
 mod changes;
 mod client;
 mod connect;
@@ -27,6 +28,7 @@ pub mod failures;
 mod features;
 mod feed;
 mod fingerprint;
+mod groups;
 mod ingest;
 mod job_tables;
 mod keys;

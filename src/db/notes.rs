@@ -6,9 +6,13 @@ use tokio_postgres::types::Type;
 
 use super::client::param;
 use super::feed::Feed;
-use super::job_tables::create_table;
+use super::job_tables::{create_table, stored_type};
 use super::layout::NoteTable;
-use super::{Db, Layout, Result, TableName, ValueType, Values};
+use super::{Db, Error, Layout, Result, Source, TableName, ValueType, Values, progress};
+
+const ROWS_AT_ONCE: usize = 2000;
+/// Its name among the job's stored places.
+const CENSUS: &str = "notes";
 
 /// All the rows that one model version has in one table.
 pub struct Notes {
@@ -20,30 +24,37 @@ fn name_of(layout: &Layout, table: &NoteTable) -> TableName {
     TableName { schema: None, name: format!("{}{}", layout.view_prefix(), table.name) }
 }
 
-fn sql_type(db: &Db, value_type: ValueType) -> &'static str {
-    if value_type == ValueType::Json { db.dialect.table_syntax().json } else { value_type.sql() }
-}
-
-pub(super) fn creation_statements(db: &Db, layout: &Layout) -> Vec<String> {
-    let create = |table: &&NoteTable| {
+pub(super) fn creation_statements(Source { db, table: source, .. }: &Source) -> Vec<String> {
+    let syntax = db.dialect.table_syntax();
+    let mut statements = Vec::new();
+    for table in source.layout.shape.notes {
+        let name = name_of(&source.layout, table);
         let mut columns = vec!["model_version integer".to_owned(), "place integer".into()];
         columns.extend(
             table
                 .columns
                 .iter()
-                .map(|(name, of_type)| format!("{name} {}", sql_type(db, *of_type))),
+                .map(|&(name, of_type)| format!("{name} {}", stored_type(db, source, of_type))),
         );
         columns.push("primary key (model_version, place)".into());
-        let layout_of_small = db.dialect.table_syntax().small_table;
-        create_table(
+        statements.push(create_table(
             db,
             "What the views show of each model.",
-            &name_of(layout, table),
+            &name,
             &columns,
-            layout_of_small,
-        )
-    };
-    layout.shape.notes.iter().map(create).collect()
+            syntax.small_table,
+        ));
+        if let Some((member, ValueType::Member)) =
+            table.columns.first().filter(|_| syntax.needs_indexes)
+        {
+            statements.push(format!(
+                "create index if not exists {}_key on {} ({member})",
+                name.name,
+                name.quoted()
+            ));
+        }
+    }
+    statements
 }
 
 /// Whether every table that the job's kind keeps notes in is there.
@@ -57,8 +68,7 @@ pub async fn tables_exist(db: &Db, layout: &Layout) -> Result<bool> {
 }
 
 pub(super) fn upsert_statement(
-    db: &Db,
-    layout: &Layout,
+    Source { db, table: source, .. }: &Source,
     table: &NoteTable,
     version: i32,
     feed: &mut Feed<(i32, &Values)>,
@@ -70,13 +80,14 @@ pub(super) fn upsert_statement(
         names.push(name);
         let value =
             feed.bind(value_type.wire(), |(_, row)| row.get(column).and_then(Option::as_ref));
-        values.push(format!("{value}::{}", sql_type(db, *value_type)));
+        let cast = || format!("{value}::{}", stored_type(db, source, *value_type));
+        values.push(source.as_stored(*value_type, &value).unwrap_or_else(cast));
         updates.push(format!("{name} = excluded.{name}"));
     }
     let values = values.join(", ");
     format!(
         "insert into {} ({}) {} on conflict (model_version, place) do update set {}",
-        name_of(layout, table).quoted(),
+        name_of(&source.layout, table).quoted(),
         names.join(", "),
         feed.arrays()
             .map_or(format!("values ({values})"), |all| format!("select {values} from {all}")),
@@ -93,12 +104,45 @@ pub(super) fn delete_statement(layout: &Layout, table: &NoteTable) -> String {
 }
 
 /// Replaces a version's rows. Their places count from 1.
-pub async fn store(db: &Db, layout: &Layout, version: i32, notes: &Notes) -> Result<()> {
+pub async fn store(source: &Source, version: i32, notes: &Notes) -> Result<()> {
     let rows: Vec<(i32, &Values)> = (1..).zip(&notes.rows).collect();
-    let mut feed = Feed::new(&rows);
-    let upsert = upsert_statement(db, layout, notes.table, version, &mut feed);
-    db.client.execute(&upsert, &feed.params()).await?;
-    delete_after(db, layout, notes.table, version, rows.len() as i32).await
+    for rows in rows.chunks(ROWS_AT_ONCE) {
+        let mut feed = Feed::new(rows);
+        let upsert = upsert_statement(source, notes.table, version, &mut feed);
+        if source.db.client.execute(&upsert, &feed.params()).await? < rows.len() as u64 {
+            return Err(Error::setup(format!(
+                "{} refused some rows; drop it, and run `predictd init`",
+                name_of(source.layout(), notes.table)
+            )));
+        }
+    }
+    delete_after(&source.db, source.layout(), notes.table, version, rows.len() as i32).await
+}
+
+/// The shape's edition, and how many rows the version has in each table.
+async fn census(source: &Source, version: i32) -> Result<String> {
+    let layout = source.layout();
+    let mut census = layout.shape.edition.to_string();
+    for table in layout.shape.notes {
+        let count = format!(
+            "select count(*) from {} where model_version = $1",
+            name_of(layout, table).quoted()
+        );
+        let rows: Option<i64> = source.db.client.value(&count, &[param(&version)]).await?;
+        census += &format!(" {}", rows.unwrap_or(0));
+    }
+    Ok(census)
+}
+
+/// Notes that this edition's rows are all stored, which spares storing them again.
+pub async fn mark_complete(source: &Source, version: i32) -> Result<()> {
+    progress::save(&source.db, &source.layout().job, CENSUS, Some(&census(source, version).await?))
+        .await
+}
+
+pub async fn are_complete(source: &Source, version: i32) -> Result<bool> {
+    Ok(progress::place(&source.db, &source.layout().job, CENSUS).await?
+        == Some(census(source, version).await?))
 }
 
 /// For a version that is deleted.

@@ -13,6 +13,8 @@ use super::{LabelForm, Page, Result, Selection, SourceRow, Stored, Value, ValueT
 
 /// A page ends early once it holds this much.
 const PAGE_BYTES: usize = 3 << 20;
+/// Going on would make the server gather the remaining groups again.
+const GROUPED_PAGE_BYTES: usize = 32 << 20;
 
 /// A page that has this many rows is given room for all, so that they are not moved again and again.
 const LIKELY_FULL_FROM: usize = 500;
@@ -62,13 +64,15 @@ impl PageQuery<'_> {
     ) -> Result<Page> {
         let mut page = Page::default();
         let mut bytes = 0;
+        let most_bytes =
+            if self.source.layout.shape.is_grouped { GROUPED_PAGE_BYTES } else { PAGE_BYTES };
         let take = |row: Row| {
             let id: &str = row.try_get("id_text")?;
             let is_repeat = page.rows.last().is_some_and(|last| last.id == id);
             if is_repeat && page.repeated.last().is_none_or(|last| last != id) {
                 page.repeated.push(id.into());
             }
-            if page.rows_read >= self.wanted.limit || bytes >= PAGE_BYTES {
+            if page.rows_read >= self.wanted.limit || bytes >= most_bytes {
                 if page.resume_after.is_none() {
                     page.resume_after = page.rows.last().map(|last| last.id.clone());
                 }
@@ -78,7 +82,7 @@ impl PageQuery<'_> {
             let mut decoded = self.decode(id, &row)?;
             amend(&row, &mut decoded)?;
             bytes += size_of_row(id, &decoded.inputs);
-            if page.rows_read == LIKELY_FULL_FROM {
+            if page.rows_read == LIKELY_FULL_FROM && !self.source.is_unordered {
                 page.rows.reserve_exact(self.wanted.limit - page.rows.len());
             }
             // One statement cannot write an id twice.

@@ -10,6 +10,9 @@ use super::{Axis, Error, Result, Source, Span, progress};
 /// Local time that is stored without its zone can be this far ahead of UTC.
 const GREATEST_OFFSET: &str = "'14 hours'::interval";
 
+const SAMPLED_ONE_IN: usize = 500;
+const LEAST_SAMPLED: usize = 50_000;
+
 /// Where in a span rows are counted from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum CountFrom {
@@ -115,11 +118,16 @@ impl Source {
     }
 
     /// The cursor `skip` rows into a span.
-    pub(super) fn value_statement(&self, span: &Span, skip: usize, from: CountFrom) -> String {
+    pub(super) fn value_statement(&self, span: &Span, mut skip: usize, from: CountFrom) -> String {
         let mut conditions = self.within(span);
         let dates = self.table.dates_along(span.axis);
         if let (Some(dates), CountFrom::End) = (dates, from) {
             conditions.clauses.push(self.is_past(dates, "0 seconds"));
+        }
+        // Sorting a sample for the end of a page is far cheaper than sorting all.
+        if self.table.is_unordered && from == CountFrom::Start && skip >= LEAST_SAMPLED {
+            conditions.clauses.push(format!("random() * {SAMPLED_ONE_IN} < 1"));
+            skip /= SAMPLED_ONE_IN;
         }
         let found = format!(
             "select {} as place from {} where {} order by 1 {} limit 1 offset {skip}",
@@ -184,7 +192,7 @@ impl Source {
             Some(_) => None,
         };
         let searched = Span { until: waypoint.clone().or(span.until.clone()), ..span.clone() };
-        let statement = self.value_statement(&searched, rows - 1, CountFrom::Start);
+        let statement = self.value_statement(&searched, self.page_rows(rows) - 1, CountFrom::Start);
         let found = self.db.client.value(&statement, &self.within(&searched).params).await;
         Ok(found.map_err(|error| self.unsearchable(span.axis, error))?.or(waypoint))
     }

@@ -16,7 +16,7 @@ impl Tables {
     /// The rows that have no prediction, a changed input, or a label that is spelled differently.
     pub async fn pending(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
         let mut page = self.compare(selection, wanted).await?;
-        if !self.source.table.id.unique {
+        if !self.source.table.id.unique && !self.layout().shape.is_grouped {
             self.choose_among_shared_ids(&mut page, wanted).await?;
         }
         Ok(page)
@@ -130,10 +130,9 @@ impl Tables {
         )
     }
 
-    /// Leaves out the answers that the output has already.
-    pub async fn drop_stored(&self, answers: &mut Vec<Answer>) -> Result<()> {
+    /// Of those of the ids that have one.
+    pub async fn stored_answers(&self, ids: Vec<&str>) -> Result<HashMap<String, Values>> {
         let columns = self.layout().shape.answers;
-        let ids: Vec<&str> = answers.iter().map(|answer| &answer.row.id[..]).collect();
         let mut stored: HashMap<String, Values> = HashMap::new();
         let keep = |row: tokio_postgres::Row| {
             let values = columns
@@ -144,6 +143,14 @@ impl Tables {
             Ok(())
         };
         self.db().client.each_row(&self.answers_statement(), &[param(&ids)], keep).await?;
+        Ok(stored)
+    }
+
+    /// Leaves out the answers that the output has already.
+    pub async fn drop_stored(&self, answers: &mut Vec<Answer>) -> Result<()> {
+        let columns = self.layout().shape.answers;
+        let stored =
+            self.stored_answers(answers.iter().map(|answer| &answer.row.id[..]).collect()).await?;
         answers.retain(|answer| {
             let Some(stored) = stored.get(&answer.row.id) else { return true };
             let mut pairs = columns.iter().zip(stored.iter().zip(&answer.values));

@@ -23,6 +23,9 @@ impl Source {
         wanted: &'a Wanted,
     ) -> PageQuery<'a> {
         let source = &self.table;
+        if source.layout.shape.is_grouped {
+            return self.group_query(selection, wanted);
+        }
         let mut conditions = self.selected(selection, wanted);
         conditions.clauses.extend(source.filter());
         let created_at = source.created_at.as_ref().map(|dates| self.db.dialect.timestamp(dates));
@@ -102,7 +105,11 @@ impl Source {
     }
 
     /// Without the filter.
-    fn selected<'a>(&self, selection: &'a Selection, wanted: &'a Wanted) -> Conditions<'a> {
+    pub(super) fn selected<'a>(
+        &self,
+        selection: &'a Selection,
+        wanted: &'a Wanted,
+    ) -> Conditions<'a> {
         let id = self.table.id.sql();
         let mut conditions = match selection {
             Selection::Span(span) => self.within(span),

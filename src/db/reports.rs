@@ -45,8 +45,11 @@ impl Tables {
         let filtered =
             |filter| format!("{} where {filter}", quote(&source.table.layout.source.name));
         let rest = source.table.filter().map_or("newest".into(), filtered);
-        let ids =
-            format!("select {} as id from ({newest}) {rest}", self.output.as_id("predictd_id"));
+        let distinct = if self.layout().shape.is_grouped { "distinct " } else { "" };
+        let ids = format!(
+            "select {distinct}{} as id from ({newest}) {rest}",
+            self.output.as_id("predictd_id")
+        );
         self.db().dialect.backlog_query(&ids, &self.output.name)
     }
 
@@ -66,6 +69,7 @@ impl Tables {
             let copy = self.output.stored(input.copy.unwrap_or_default(), input.value_type.sql());
             match input.value_type {
                 ValueType::String => source.readable(&format!("substr({copy}, 1, {SHOWN_CHARS})")),
+                list if list.is_list() => "null::text".into(),
                 _ => copy,
             }
         });
@@ -88,7 +92,8 @@ impl Tables {
     pub async fn sample(&self, limit: usize) -> Result<Vec<OutputRow>> {
         let shape = &self.layout().shape;
         let decode = |row: &Row| {
-            let types = shape.inputs.iter().map(|input| input.value_type);
+            let as_selected = |own: ValueType| if own.is_list() { ValueType::String } else { own };
+            let types = shape.inputs.iter().map(|input| as_selected(input.value_type));
             let types = types.chain(shape.answers.iter().map(|column| column.value_type));
             let values = types.enumerate().map(|(place, value_type)| value_type.read(row, place));
             let mut inputs: Vec<_> = values.collect::<Decoded<_>>()?;

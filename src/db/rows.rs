@@ -34,6 +34,17 @@ pub struct SourceRow {
     pub(super) fingerprint: Option<i64>,
 }
 
+impl SourceRow {
+    /// More than one for a group.
+    pub fn row_count(&self) -> u64 {
+        self.inputs
+            .iter()
+            .flatten()
+            .find_map(Value::as_strings)
+            .map_or(1, |members| members.len() as u64)
+    }
+}
+
 /// What the output has for a row.
 #[derive(PartialEq, Eq)]
 pub enum Stored {
@@ -76,6 +87,8 @@ impl Answer {
     pub fn to_output_row(&self) -> OutputRow {
         let shown = |input: &Value| match input {
             Value::String(string) => Value::String(string.chars().take(SHOWN_CHARS).collect()),
+            Value::Strings(_) => Value::Strings(Vec::new()),
+            Value::Doubles(_) => Value::Doubles(Vec::new()),
             other => other.clone(),
         };
         OutputRow {

@@ -54,7 +54,7 @@ impl Tables {
     }
 
     fn view_statements(&self) -> Vec<String> {
-        let mut statements = notes::creation_statements(self.db(), self.layout());
+        let mut statements = notes::creation_statements(&self.source);
         statements.extend(self.adapt(self.layout().shape.views));
         let backlog = format!("{}backlog", self.layout().view_prefix());
         let ids = self.ids_with_floor(Side::Source);
@@ -68,7 +68,10 @@ impl Tables {
 fn usual_source(layout: &Layout) -> Table {
     let mut columns = vec![Column { unique: true, ..Column::new(&layout.id, "text") }];
     let inputs = layout.shape.inputs.iter();
-    columns.extend(inputs.map(|input| Column::new(&input.column, input.value_type.sql())));
+    columns
+        .extend(inputs.map(|input| {
+            Column::new(&input.column, input.value_type.sql().trim_end_matches("[]"))
+        }));
     columns.push(Column::new(layout.label_name(), layout.shape.label_form.value_type().sql()));
     columns.push(Column::new(layout.created_at_name(), "timestamp with time zone"));
     Table::with(columns)

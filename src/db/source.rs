@@ -100,6 +100,16 @@ impl Source {
         Ok(Some(format!("CREATE INDEX ON {table} ({})", column.sql())))
     }
 
+    /// For a table that predictd has just created.
+    pub async fn create_missing_indexes(&self) -> Result<()> {
+        for axis in self.axes() {
+            if let Some(statement) = self.missing_index(axis).await? {
+                self.db.client.patient().script(&statement).await?;
+            }
+        }
+        Ok(())
+    }
+
     /// Whether the source still has a row with this id, whatever the filter says.
     pub(super) async fn has_id(&self, id: &str) -> Result<bool> {
         let ids: Vec<&str> = [id].into_iter().filter(|id| self.could_have(id)).collect();

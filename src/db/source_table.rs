@@ -11,6 +11,8 @@ pub struct InputColumn {
     pub column: Column,
     /// Its name within our statements.
     pub alias: String,
+    /// It is optional and not there, and the id stands in for its column.
+    pub is_absent: bool,
 }
 
 impl InputColumn {
@@ -32,6 +34,8 @@ pub struct SourceTable {
     pub has_system_ids: bool,
     /// The database's strings are unchecked bytes.
     pub raw_bytes: bool,
+    /// It is grouped and has no index on its ids, so that each page reads all of it.
+    pub is_unordered: bool,
 }
 
 impl SourceTable {
@@ -71,11 +75,14 @@ impl SourceTable {
         };
         let can_be_id = |column: &Column| {
             matches!(column.family(), Family::Text | Family::Integer | Family::Uuid)
+                || (layout.shape.is_grouped && column.holds_names())
         };
-        let id = required(&layout.id, "--id-column", &can_be_id)?;
+        let id = required(&layout.id, layout.id_flag, &can_be_id)?;
         let mut inputs = Vec::new();
         for (place, input) in layout.shape.inputs.iter().enumerate() {
+            let is_absent = input.is_optional && resolve(&input.column).is_none();
             let column = match input.nature {
+                _ if is_absent => id.clone(),
                 Some(nature) => feature(layout, &input.column, nature, resolve(&input.column))?,
                 None => required(&input.column, input.flag, &|found| input.value_type.fits(found))?,
             };
@@ -83,6 +90,7 @@ impl SourceTable {
                 input: input.clone(),
                 column,
                 alias: format!("input_{place}"),
+                is_absent,
             });
         }
         let dates = layout.created_at_name();
@@ -115,7 +123,31 @@ impl SourceTable {
             label,
             keys: Keys::default(),
             raw_bytes: false,
+            is_unordered: false,
         })
+    }
+
+    /// The type of a column that holds a member or a list; nothing for any other.
+    pub fn stored_type(&self, value_type: ValueType) -> Option<String> {
+        // Any other type may lack arrays, or be the user's to drop.
+        let plain = |column: &Column| match column.family() {
+            Family::Integer | Family::Uuid => column.wide_type().to_owned(),
+            _ => "text".into(),
+        };
+        let member = || self.inputs.first().map(|first| plain(&first.column));
+        match value_type {
+            ValueType::Member => member(),
+            ValueType::Members => Some(member()? + "[]"),
+            ValueType::Ids => Some(plain(&self.id) + "[]"),
+            ValueType::Doubles => Some(value_type.sql().into()),
+            _ => None,
+        }
+    }
+
+    /// Turns such a value, as it was sent, into that type.
+    pub fn as_stored(&self, value_type: ValueType, sent: &str) -> Option<String> {
+        let list = if value_type.is_list() { "::text[]" } else { "" };
+        Some(format!("({sent} || ''){list}::{}", self.stored_type(value_type)?))
     }
 
     pub fn relation(&self) -> Relation<'_> {
@@ -163,7 +195,7 @@ impl SourceTable {
         };
         match self.id.wide_type() {
             "bigint" => id.parse::<i64>().is_ok(),
-            "numeric" => id.parse::<f64>().is_ok(),
+            "numeric" | "real" | "double precision" => id.parse::<f64>().is_ok(),
             "uuid" => is_uuid(),
             _ => self.keys.is_well_formed(id),
         }
@@ -187,7 +219,11 @@ impl SourceTable {
     /// A query for those of the ids in `$1` that it has, as it spells them, whatever the filter says.
     pub fn existing_statement(&self) -> String {
         let id = self.keys.sent(&self.id.sql());
-        format!("select {id} from {} where {}", self.layout.source.quoted(), self.is_among_given())
+        format!(
+            "select distinct {id} from {} where {}",
+            self.layout.source.quoted(),
+            self.is_among_given()
+        )
     }
 
     pub fn dates_along(&self, axis: Axis) -> Option<&DateColumn> {

@@ -94,7 +94,11 @@ impl Tables {
                 let value = feed.bind(value_type.wire(), |answer| {
                     answer.values.get(place).and_then(Option::as_ref)
                 });
-                if column.is_document() { format!("{value}::{}", column.sql_type) } else { value }
+                match self.source.table.as_stored(value_type, &value) {
+                    Some(list) => list,
+                    None if column.is_document() => format!("{value}::{}", column.sql_type),
+                    None => value,
+                }
             }
             Content::Label => {
                 let form = self.source.table.label_form();

@@ -23,6 +23,14 @@ pub enum ValueType {
     Boolean,
     /// An object, which travels as a string.
     Json,
+    Doubles,
+    /// One value of a grouped shape's first input. It travels as a string, and is stored in the
+    /// type that the source has.
+    Member,
+    /// A list of those.
+    Members,
+    /// Likewise, of ids.
+    Ids,
 }
 
 #[derive(Clone, PartialEq, serde::Serialize)]
@@ -32,6 +40,10 @@ pub enum Value {
     Real(f32),
     Double(f64),
     Boolean(bool),
+    /// A NULL among them is empty.
+    Strings(Vec<String>),
+    /// A NULL among them is NaN.
+    Doubles(Vec<f64>),
 }
 
 /// A row's inputs or its answer, in the order of the job's `Shape`. Nothing stands for NULL.
@@ -40,7 +52,9 @@ pub type Values = Vec<Option<Value>>;
 impl ValueType {
     pub(super) fn sql(self) -> &'static str {
         match self {
-            ValueType::String | ValueType::Json => "text",
+            ValueType::String | ValueType::Json | ValueType::Member => "text",
+            ValueType::Members | ValueType::Ids => "text[]",
+            ValueType::Doubles => "double precision[]",
             ValueType::Real => "real",
             ValueType::Double => "double precision",
             ValueType::Boolean => "boolean",
@@ -49,17 +63,26 @@ impl ValueType {
 
     pub(super) fn wire(self) -> Type {
         match self {
-            ValueType::String | ValueType::Json => Type::TEXT,
+            ValueType::String | ValueType::Json | ValueType::Member => Type::TEXT,
+            // An array of arrays would have to be square, so a list is sent as it is spelled.
+            ValueType::Doubles | ValueType::Members | ValueType::Ids => Type::TEXT,
             ValueType::Real => Type::FLOAT4,
             ValueType::Double => Type::FLOAT8,
             ValueType::Boolean => Type::BOOL,
         }
     }
 
-    /// Whether a source's column can be read as this without losing anything.
+    pub(super) fn is_list(self) -> bool {
+        matches!(self, ValueType::Doubles | ValueType::Members | ValueType::Ids)
+    }
+
+    /// Whether a source's column can be read as this without losing anything. A list has the
+    /// values of several rows.
     pub(super) fn fits(self, column: &Column) -> bool {
         match self {
             ValueType::String | ValueType::Json => column.family() == Family::Text,
+            ValueType::Doubles => column.holds_numbers(),
+            ValueType::Member | ValueType::Members | ValueType::Ids => column.holds_names(),
             other => column.sql_type == other.sql(),
         }
     }
@@ -70,7 +93,19 @@ impl ValueType {
         place: usize,
     ) -> Result<Option<Value>, tokio_postgres::Error> {
         Ok(match self {
-            ValueType::String | ValueType::Json => {
+            ValueType::Members | ValueType::Ids => {
+                let strings: Option<Vec<Option<String>>> = row.try_get(place)?;
+                strings.map(|all| {
+                    Value::Strings(all.into_iter().map(Option::unwrap_or_default).collect())
+                })
+            }
+            ValueType::Doubles => {
+                let numbers: Option<Vec<Option<f64>>> = row.try_get(place)?;
+                numbers.map(|all| {
+                    Value::Doubles(all.iter().map(|own| own.unwrap_or(f64::NAN)).collect())
+                })
+            }
+            ValueType::String | ValueType::Json | ValueType::Member => {
                 let string: Option<RawText> = row.try_get(place)?;
                 string.map(|string| Value::String(string.decode().into()))
             }
@@ -94,9 +129,24 @@ impl Value {
         if let Value::Double(number) = self { Some(*number) } else { None }
     }
 
+    pub fn as_strings(&self) -> Option<&[String]> {
+        if let Value::Strings(strings) = self { Some(strings) } else { None }
+    }
+
+    pub fn as_doubles(&self) -> Option<&[f64]> {
+        if let Value::Doubles(numbers) = self { Some(numbers) } else { None }
+    }
+
     /// In bytes.
     pub fn size(&self) -> usize {
-        self.as_str().map_or(size_of::<f64>(), str::len)
+        match self {
+            Value::String(string) => string.len(),
+            Value::Strings(strings) => {
+                strings.iter().map(|own| size_of::<String>() + own.len()).sum()
+            }
+            Value::Doubles(numbers) => size_of_val(&numbers[..]),
+            _ => size_of::<f64>(),
+        }
     }
 }
 
@@ -108,8 +158,15 @@ impl std::fmt::Debug for Value {
             Value::Real(number) => number.fmt(f),
             Value::Double(number) => number.fmt(f),
             Value::Boolean(truth) => truth.fmt(f),
+            // The order in which rows are gathered is no part of their content.
+            Value::Strings(strings) => write!(f, "{} strings", strings.len()),
+            Value::Doubles(numbers) => write!(f, "{} numbers", numbers.len()),
         }
     }
+}
+
+fn spell_list(items: impl Iterator<Item = impl std::fmt::Display>) -> String {
+    format!("{{{}}}", items.map(|item| format!("\"{item}\"")).collect::<Vec<_>>().join(","))
 }
 
 impl ToSql for Value {
@@ -119,6 +176,12 @@ impl ToSql for Value {
             Value::Real(number) => number.to_sql_checked(wire, out),
             Value::Double(number) => number.to_sql_checked(wire, out),
             Value::Boolean(truth) => truth.to_sql_checked(wire, out),
+            Value::Strings(strings) => {
+                let escaped =
+                    strings.iter().map(|own| own.replace('\\', "\\\\").replace('"', "\\\""));
+                spell_list(escaped).to_sql_checked(wire, out)
+            }
+            Value::Doubles(numbers) => spell_list(numbers.iter()).to_sql_checked(wire, out),
         }
     }
 

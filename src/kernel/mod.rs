@@ -7,6 +7,7 @@
 
 #[cfg(target_arch = "aarch64")]
 mod arm;
+pub mod floats;
 mod lanes;
 mod softmax;
 #[cfg(target_arch = "x86_64")]

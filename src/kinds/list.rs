@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use toml::de::ValueDeserializer;
 
-use super::{JobKind, KindKeys, table, text};
+use super::{JobKind, KindKeys, recommend, table, text};
 
 /// The first is the default.
 pub static KINDS: &[Listed] = &[
@@ -12,6 +12,7 @@ pub static KINDS: &[Listed] = &[
     Listed::new::<text::Keys>("text"),
     Listed::new::<table::Keys>("classify").named_after_source(),
     Listed::new::<table::Keys>("regress").named_after_source(),
+    Listed::new::<recommend::Keys>("recommend").named_after_source(),
 ];
 
 /// A kind's name, and what the config needs of its [`KindKeys`].

@@ -7,6 +7,8 @@
 pub mod drift;
 mod fields;
 pub mod list;
+pub mod recommend;
+mod stopwatch;
 pub mod table;
 pub mod text;
 mod training_rows;
@@ -25,7 +27,7 @@ pub use training_rows::{Progress, TrainingRows};
 use self::drift::Drift;
 use crate::db::notes::Notes;
 use crate::db::registry::Version;
-use crate::db::{Input, OutputRow, Shape, SourceRow, Tables, Values};
+use crate::db::{Input, OutputRow, Shape, SourceRow, TableName, Tables, Values};
 use crate::model;
 
 /// The keys under `[jobs.NAME]` and its `learn` that are a kind's own. It is read from the job's
@@ -44,6 +46,16 @@ pub trait JobKind: Any + std::fmt::Debug + Send + Sync {
 
     /// Which columns it reads and writes, and its views.
     fn shape(&self) -> Shape;
+
+    /// The column that keys are in, if the kind's own settings name it.
+    fn id_column(&self) -> Option<IdColumn> {
+        None
+    }
+
+    /// The table that says which of a grouped shape's members may be answers.
+    fn catalogue(&self) -> Option<&TableName> {
+        None
+    }
 
     /// The label column, if the kind's own settings name it.
     fn label_column(&self) -> Option<String> {
@@ -89,6 +101,12 @@ pub trait JobKind: Any + std::fmt::Debug + Send + Sync {
     fn panel_data(&self, sample: &[OutputRow], latest: &[OutputRow]) -> Result<Fields>;
 }
 
+pub struct IdColumn {
+    pub name: String,
+    /// That names it, for messages.
+    pub flag: &'static str,
+}
+
 /// A model in memory. The kind that read it gets its own type back through [`Any`].
 pub trait LoadedModel: Any + Send + Sync {
     /// The name of the kind that it was trained for.
@@ -114,6 +132,14 @@ pub trait Answerer: Send + Sync {
     /// Answers what the kind's panels post to `/api/try`.
     fn try_out(&self, request: serde_json::Value) -> Result<serde_json::Value>;
 
+    /// Is told the catalogue, if the job has one, before it answers anything.
+    fn restrict(&mut self, _allowed: &[String]) {}
+
+    /// Rows for the tables of notes that depend on the job's settings, and may be many.
+    fn notes(&self) -> Vec<Notes> {
+        Vec::new()
+    }
+
     /// What the model reads, if the shape has features.
     fn columns(&self) -> Option<ModelColumns> {
         None
@@ -137,8 +163,10 @@ pub trait Answerer: Send + Sync {
 
 pub struct ModelColumns {
     pub inputs: Vec<Input>,
-    /// The one that it learned from.
+    /// The one that it learned from, or empty.
     pub label: String,
+    /// If it is not zero, every answer of another edition is pending.
+    pub edition: u64,
 }
 
 /// What a training gives. The engine compares it with the active model, stores it and activates it.

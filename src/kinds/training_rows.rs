@@ -88,6 +88,17 @@ impl TrainingRows {
         })
     }
 
+    /// All of the same rows, with these inputs.
+    pub async fn with_inputs(&self, inputs: Vec<Input>) -> Result<TrainingRows> {
+        let source = self.source_with(inputs).await?;
+        Ok(TrainingRows {
+            source,
+            progress: self.progress(),
+            span_rows: self.span_rows,
+            active: self.active.clone(),
+        })
+    }
+
     /// The same source, with these inputs.
     pub async fn source_with(&self, inputs: Vec<Input>) -> Result<Source> {
         let mut layout = self.source.layout().clone();
@@ -146,10 +157,12 @@ impl TrainingRows {
             let span = self.source.next_span(Axis::Id, after, self.span_rows).await?;
             after = span.until.clone();
             let selection = Selection::Span(span);
-            let mut wanted = Wanted::new(Share::ALL, PAGE_ROWS, None);
+            let mut wanted = Wanted::new(Share::ALL, self.source.page_rows(PAGE_ROWS), None);
             loop {
                 let page = self.source.rows(&selection, &wanted).await?;
-                self.progress.rows_read.fetch_add(page.rows.len() as u64, Ordering::Relaxed);
+                self.progress
+                    .rows_read
+                    .fetch_add(page.rows.iter().map(SourceRow::row_count).sum(), Ordering::Relaxed);
                 let has_more = wanted.continue_after(&page);
                 if sender.send(page.rows).await.is_err() || !has_more {
                     break;

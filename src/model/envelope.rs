@@ -20,7 +20,8 @@ const MAGIC: &[u8; 8] = b"PREDICTD";
 const MAX_PAYLOAD_BYTES: usize = 256 << 20;
 /// The versions below it are for texts.
 pub const FIRST_TABLE_FORMAT: u32 = 3;
-const LATEST_FORMAT: u32 = 4;
+pub const FIRST_RECOMMENDER_FORMAT: u32 = 5;
+const LATEST_FORMAT: u32 = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
@@ -60,7 +61,11 @@ impl<'a> Envelope<'a> {
 
     /// For a reader that does not take its version.
     pub fn of_other_kind(&self) -> Error {
-        Error::OtherKind(if self.version < FIRST_TABLE_FORMAT { "texts" } else { "tables" })
+        Error::OtherKind(match self.version {
+            ..FIRST_TABLE_FORMAT => "texts",
+            FIRST_TABLE_FORMAT..FIRST_RECOMMENDER_FORMAT => "tables",
+            _ => "recommendations",
+        })
     }
 
     /// Large strings and bytes should be borrowed. A list is allocated only as far as it is there.

@@ -1,5 +1,5 @@
-//! Learning, answering and the file formats, with no input or output. `table/` is for tables, and
-//! the rest is Naive Bayes for texts.
+//! Learning, answering and the file formats, with no input or output. `table/` is for tables,
+//! `recommend/` for interactions, and the rest is Naive Bayes for texts.
 
 mod answer;
 mod bounded;
@@ -9,11 +9,14 @@ mod envelope;
 mod error;
 pub mod evaluation;
 mod forms;
+pub mod hashing;
 pub mod languages;
+pub mod recommend;
 mod rows;
 mod summed;
 pub mod table;
 pub mod train;
+pub mod watch;
 
 #[cfg(test)]
 mod tests;

@@ -13,7 +13,7 @@ const NEWEST_ROWS: usize = 2000;
 
 /// Also stores it for the views. Nothing if the job has no features.
 pub async fn measure(tables: &Tables, predictor: &Arc<Predictor>) -> Result<Option<Drift>> {
-    if !predictor.has_own_inputs() {
+    if !predictor.has_own_inputs() || tables.layout().shape.is_grouped {
         return Ok(None);
     }
     let newest = tables.newest_rows(NEWEST_ROWS).await?;
@@ -21,8 +21,7 @@ pub async fn measure(tables: &Tables, predictor: &Arc<Predictor>) -> Result<Opti
     let drift = compute(move || model.answerer.drift(&newest)).await?;
     // A role that may only read still gets its answer.
     if let Some(drift) = &drift
-        && let Err(error) =
-            notes::store(tables.db(), tables.layout(), predictor.version, &drift.notes()).await
+        && let Err(error) = notes::store(&tables.source, predictor.version, &drift.notes()).await
     {
         tracing::debug!("the view of features keeps an older drift: {error}");
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow};
 use serde::Serialize;
 
 use super::predictor::Predictor;
@@ -31,14 +31,8 @@ pub async fn explain(
 ) -> Result<Explained> {
     schema::require(db).await?;
     let tables = Tables::open(db, &job.layout).await?;
-    let no_such_row = || {
-        format!(
-            "{} has no row with the id {id:?}; check it, and the job's filter",
-            job.layout.source
-        )
-    };
     if !tables.source.could_have(id) {
-        bail!(no_such_row());
+        return Err(no_such_row(&tables, id));
     }
     tables.catch_up().await?;
     let active = registry::active(db, job.name()).await?.version;
@@ -48,25 +42,47 @@ pub async fn explain(
         anyhow::Ok((predictor.open_tables(db).await?, predictor))
     };
     let (tables, predictor) = match answered_by {
-        Some(version) if version != active => match open(version).await {
-            Ok(opened) => opened,
-            Err(error) => {
-                tracing::warn!(
-                    "explaining the active model, and not the one that answered: {error:#}"
-                );
-                open(active).await?
+        // Where all answers follow the active model, an older one's is pending.
+        Some(version) if version != active && !job.layout.shape.is_grouped => {
+            match open(version).await {
+                Ok(opened) => opened,
+                Err(error) => {
+                    tracing::warn!(
+                        "explaining the active model, and not the one that answered: {error:#}"
+                    );
+                    open(active).await?
+                }
             }
-        },
+        }
         _ => open(active).await?,
     };
+    explain_with(&tables, Arc::new(predictor), id).await
+}
+
+fn no_such_row(tables: &Tables, id: &str) -> anyhow::Error {
+    anyhow!(
+        "{} has no row with the id {id:?}; check it, and the job's filter",
+        tables.layout().source
+    )
+}
+
+/// The tables must have been opened for the model.
+pub async fn explain_with(
+    tables: &Tables,
+    predictor: Arc<Predictor>,
+    id: &str,
+) -> Result<Explained> {
+    if !tables.source.could_have(id) {
+        return Err(no_such_row(tables, id));
+    }
     let selection = Selection::Chosen(vec![id.into()]);
     let wanted = Wanted::new(Share::ALL, 1, Some(predictor.version));
     let Some(row) = tables.source.rows(&selection, &wanted).await?.rows.pop() else {
-        bail!(no_such_row())
+        return Err(no_such_row(tables, id));
     };
     let pending = tables.pending(&selection, &wanted).await?.rows;
     Ok(Explained {
-        job: job.name().into(),
+        job: tables.job().into(),
         id: id.into(),
         model_version: predictor.version,
         is_stored: pending.iter().all(|row| row.stored.is_current()),

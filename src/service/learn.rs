@@ -7,9 +7,11 @@ use anyhow::{Result, bail};
 use serde::Serialize;
 use serde_json::json;
 
+use super::predictor::Predictor;
 use super::{is_passing, models};
 use crate::compute;
 use crate::config::Job;
+use crate::db::notes::Notes;
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};
 use crate::db::{Db, Source, Tables, progress, schema};
@@ -175,13 +177,12 @@ impl Training {
             http_port: self.http_port,
         };
         let version = registry::store(db, job.name(), new).await?;
-        if !notes.is_empty()
-            && let Err(error) = Tables::prepare(db, &job.layout).await
-        {
-            tracing::warn!("the output and its views were not created: {error}");
-        }
-        models::store_notes(db, job, version, &notes).await;
         let activated = is_no_worse || self.force;
+        if !job.layout.shape.notes.is_empty()
+            && let Err(error) = self.fill_views(rows.source(), version, &notes, activated).await
+        {
+            tracing::warn!("the output and its views are not ready: {error:#}");
+        }
         if activated {
             registry::activate(db, job.name(), version).await?;
         }
@@ -201,6 +202,26 @@ impl Training {
             forced: activated && !is_no_worse,
             seconds: start.elapsed().as_secs_f64(),
         })
+    }
+
+    async fn fill_views(
+        &self,
+        source: &Source,
+        version: i32,
+        notes: &[Notes],
+        is_next: bool,
+    ) -> Result<()> {
+        let Training { db, job, http_port, .. } = self;
+        let tables = Tables::prepare(db, &job.layout).await?;
+        models::store_notes(source, version, notes).await;
+        // Here it holds up no worker.
+        if is_next && job.layout.shape.is_grouped {
+            self.progress.set_stage("filling the views");
+            Arc::new(Predictor::load(db, job, version, *http_port).await?)
+                .take_over(&tables)
+                .await?;
+        }
+        Ok(())
     }
 
     /// Whether the job's name and its output are free for this kind. It creates nothing, so that a

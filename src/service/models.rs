@@ -6,9 +6,9 @@ use anyhow::{Context, Result, ensure};
 
 use crate::compute::compute;
 use crate::config::Job;
-use crate::db::Db;
 use crate::db::notes::{self, Notes};
 use crate::db::registry::{self, BUNDLED, Version};
+use crate::db::{Db, Source};
 use crate::kinds::LoadedModel;
 
 pub struct Loaded {
@@ -58,6 +58,7 @@ pub async fn load(db: &Db, job: &Job, version: i32, http_port: Option<u16>) -> R
 async fn read_bundled(job: &Job) -> Result<Arc<dyn LoadedModel>> {
     let bytes = job.kind.bundled_model().with_context(|| {
         let flags = match job.layout.shape.has_features {
+            true if job.layout.shape.is_grouped => " with its config, or with --kind and --source",
             true => " with its config, or with --kind, --source and --label-column",
             false => "",
         };
@@ -97,11 +98,13 @@ pub fn check_kind(job: &Job, kind_of_model: &str) -> Result<()> {
     Ok(())
 }
 
-/// Predictions matter more than views, so a failure is only logged.
-pub async fn store_notes(db: &Db, job: &Job, version: i32, all: &[Notes]) {
+/// Returns whether it went well. Predictions matter more than views, so a failure is only logged.
+pub async fn store_notes(source: &Source, version: i32, all: &[Notes]) -> bool {
     for own in all {
-        if let Err(error) = notes::store(db, &job.layout, version, own).await {
-            return tracing::warn!("the SQL views do not show model version {version}: {error}");
+        if let Err(error) = notes::store(source, version, own).await {
+            tracing::warn!("the SQL views do not show model version {version}: {error}");
+            return false;
         }
     }
+    true
 }

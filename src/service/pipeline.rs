@@ -24,6 +24,8 @@ use crate::db::{
 };
 
 const MAX_PAGES_OF_ONE_DATE: usize = 3;
+/// A group takes long to answer, and other jobs' batches wait for the same threads.
+const GROUPS_AT_ONCE: usize = 256;
 
 /// Cheap to clone, so that several batches can be under way at once.
 #[derive(Clone)]
@@ -95,7 +97,13 @@ impl Pipeline {
     /// Answers the pending rows of a selection, except those that wait for a retry. Returns how
     /// many rows were dealt with.
     pub async fn settle(&self, selection: Selection) -> Result<u64> {
-        Ok(self.work_through(selection, Listed::Skip).await?.settled)
+        // Along the ids, groups are mostly answered for a new model, which must not call for another.
+        let is_along_ids = matches!(selection, Selection::Span(Span { axis: Axis::Id, .. }));
+        let settled = self.work_through(selection, Listed::Skip).await?.settled;
+        if self.job.layout.shape.is_grouped && !is_along_ids {
+            self.monitor.state().new_labels += settled as i64;
+        }
+        Ok(settled)
     }
 
     /// Tries failed rows again, and forgets those that now have a prediction or are gone.
@@ -172,6 +180,10 @@ impl Pipeline {
             !(is_unchanged && edited.remove(&row.id).is_some())
         });
         outcome.settled += rows.len() as u64;
+        while self.job.layout.shape.is_grouped && rows.len() > GROUPS_AT_ONCE {
+            let part = rows.split_off(rows.len() - GROUPS_AT_ONCE);
+            outcome.failed.extend(self.answer(part).await?);
+        }
         outcome.failed.extend(self.answer(rows).await?);
         Ok(self.failed_rows.remove(edited.keys(), &outcome.failed).await?)
     }
@@ -257,7 +269,7 @@ impl Pipeline {
             Redo::OtherVersions => Some(self.predictor.version),
             Redo::OtherAnswers => Some(NO_VERSION),
         };
-        Wanted::new(share, self.job.batch_size, redo_unless)
+        Wanted::new(share, self.tables.source.page_rows(self.job.batch_size), redo_unless)
     }
 
     fn reader(&self) -> Reader<'_> {

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
+use twox_hash::XxHash64;
 
 use super::models::{self, Loaded};
+use crate::compute::compute;
 use crate::config::Job;
-use crate::db::notes::Notes;
-use crate::db::{Answer, Db, Layout, SourceRow, Tables, registry};
-use crate::kinds::{Answerer, ModelColumns};
+use crate::db::{Answer, Db, Layout, Source, SourceRow, Tables, notes, registry};
+use crate::kinds::{Answerer, LoadedModel, ModelColumns};
 
 pub struct Predictor {
     pub version: i32,
@@ -17,7 +18,7 @@ pub struct Predictor {
     pub answerer: Box<dyn Answerer>,
     job: Arc<Job>,
     columns: Option<ModelColumns>,
-    notes: Vec<Notes>,
+    model: Arc<dyn LoadedModel>,
 }
 
 impl Predictor {
@@ -32,9 +33,15 @@ impl Predictor {
         version: i32,
         http_port: Option<u16>,
     ) -> Result<Predictor> {
-        let Loaded { model, digest } = models::load(db, job, version, http_port).await?;
-        let notes = model.notes();
-        let answerer = job.kind.answerer(model)?;
+        Predictor::new(db, job, version, models::load(db, job, version, http_port).await?).await
+    }
+
+    async fn new(db: &Db, job: &Arc<Job>, version: i32, loaded: Loaded) -> Result<Predictor> {
+        let Loaded { model, digest } = loaded;
+        let mut answerer = job.kind.answerer(model.clone())?;
+        if let Some(catalogue) = job.kind.catalogue() {
+            answerer.restrict(&Source::open(db, &job.layout).await?.catalogue(catalogue).await?);
+        }
         let columns = answerer.columns();
         if let (Some(ModelColumns { label, .. }), Some(named)) = (&columns, &job.layout.label) {
             ensure!(
@@ -42,7 +49,24 @@ impl Predictor {
                 "model version {version} predicts {label:?}, and the job names {named:?}; run `predictd learn`, or name {label:?}"
             );
         }
-        Ok(Predictor { version, digest, answerer, job: job.clone(), columns, notes })
+        Ok(Predictor { version, digest, answerer, job: job.clone(), columns, model })
+    }
+
+    /// The same model under the catalogue as it is now; nothing if that changes no answer.
+    pub async fn with_present_catalogue(&self, db: &Db) -> Result<Option<Predictor>> {
+        let loaded = Loaded { model: self.model.clone(), digest: self.digest.clone() };
+        let present = Predictor::new(db, &self.job, self.version, loaded).await?;
+        Ok((present.edition() != self.edition()).then_some(present))
+    }
+
+    /// It tells versions apart too, so that `model_version` is kept true.
+    fn edition(&self) -> u64 {
+        let own = self.columns.as_ref().map_or(0, |columns| columns.edition);
+        if own == 0 {
+            0
+        } else {
+            XxHash64::oneshot(own ^ self.version as u64, self.digest.as_bytes())
+        }
     }
 
     /// Whether the model brings its own inputs, so that it needs tables that were opened for it.
@@ -53,28 +77,45 @@ impl Predictor {
     /// The job's tables, read as this model needs them. It fails if a column no longer fits.
     pub async fn open_tables(&self, db: &Db) -> Result<Tables> {
         let mut layout: Layout = self.job.layout.clone();
-        let Some(ModelColumns { inputs, label }) = &self.columns else {
+        let Some(ModelColumns { inputs, label, .. }) = &self.columns else {
             return Ok(Tables::open(db, &layout).await?);
         };
         layout.shape.inputs.clone_from(inputs);
         layout.shape.default_label = label.clone();
+        layout.shape.edition = self.edition();
         Ok(Tables::open(db, &layout).await?)
     }
 
     /// Makes prepared tables ready for this model's answers. Nothing if they are as they are.
-    pub async fn take_over(&self, tables: &Tables) -> Result<Option<Tables>> {
+    pub async fn take_over(self: &Arc<Self>, tables: &Tables) -> Result<Option<Tables>> {
         if !self.has_own_inputs() {
             return Ok(None);
         }
         let own = self.open_tables(tables.db()).await?;
         self.lost_label(&own).inspect(|warning| tracing::warn!("{warning}"));
-        models::store_notes(tables.db(), &self.job, self.version, &self.notes).await;
+        self.store_notes(&own.source).await?;
         Ok(Some(own))
+    }
+
+    async fn store_notes(self: &Arc<Self>, source: &Source) -> Result<()> {
+        let has_many = self.edition() != 0;
+        if has_many && notes::are_complete(source, self.version).await.unwrap_or(false) {
+            return Ok(());
+        }
+        let own = self.clone();
+        let all = compute(move || {
+            own.model.notes().into_iter().chain(own.answerer.notes()).collect::<Vec<_>>()
+        });
+        if models::store_notes(source, self.version, &all.await?).await && has_many {
+            // Without the mark, they are merely stored again.
+            let _ = notes::mark_complete(source, self.version).await;
+        }
+        Ok(())
     }
 
     /// A warning, if the model's label column is not there and the job does not say so.
     pub fn lost_label(&self, tables: &Tables) -> Option<String> {
-        let label = &self.columns.as_ref()?.label;
+        let label = Some(&self.columns.as_ref()?.label).filter(|label| !label.is_empty())?;
         (!tables.source.has_labels() && self.job.layout.label.is_none()).then(|| {
             format!(
                 "{} has no column {label:?}, so no label is copied; run `predictd learn --label-column` with its new name, or give --label-column ''",

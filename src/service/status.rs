@@ -16,6 +16,9 @@ use crate::kinds::drift::Drift;
 use crate::kinds::{Fact, Fields};
 use crate::wording::count;
 
+/// Their answers are lists.
+const SAMPLE_GROUPS: usize = 2000;
+
 #[derive(Serialize)]
 pub struct Status {
     pub job: String,
@@ -91,7 +94,9 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
     let workers = workers::list(db, job).await?;
     let backlog = tables.backlog().await?;
     let failures = failures::summary(db, job).await?;
-    let sample = tables.sample(SAMPLE_ROWS).await?;
+    let sample = tables
+        .sample(if tables.layout().shape.is_grouped { SAMPLE_GROUPS } else { SAMPLE_ROWS })
+        .await?;
 
     let mut problems = Vec::new();
     if !workers.iter().any(|worker| worker.alive) {

@@ -7,6 +7,7 @@ use axum::extract::{Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::app::App;
@@ -14,6 +15,7 @@ use crate::compute::compute;
 use crate::config::Job;
 use crate::db::OutputRow;
 use crate::kinds::Fields;
+use crate::service::explain::explain_with;
 use crate::service::monitor::{LATEST_ROWS, Monitor};
 
 type Refusal = (StatusCode, String);
@@ -97,8 +99,36 @@ pub async fn try_out(
 ) -> Result<Json<Value>, Refusal> {
     let (_, monitor) = app.job(&choice)?;
     let Some(predictor) = monitor.state().predictor.clone() else {
-        return Err((StatusCode::SERVICE_UNAVAILABLE, "the job has no model yet\n".into()));
+        return Err(no_model());
     };
     let answer = compute(move || predictor.answerer.try_out(request)).await.flatten();
-    answer.map(Json).map_err(|error| (StatusCode::UNPROCESSABLE_ENTITY, format!("{error}\n")))
+    answer.map(Json).map_err(unanswerable)
+}
+
+#[derive(Deserialize)]
+pub struct Key {
+    id: String,
+}
+
+pub async fn explain(
+    State(app): State<Arc<App>>,
+    Query(choice): Query<Choice>,
+    Json(Key { id }): Json<Key>,
+) -> Result<Json<Box<RawValue>>, Refusal> {
+    let (_, monitor) = app.job(&choice)?;
+    let at_work = {
+        let state = monitor.state();
+        state.tables.clone().zip(state.predictor.clone())
+    };
+    let Some((tables, predictor)) = at_work else { return Err(no_model()) };
+    let explained = explain_with(&tables, predictor, &id).await;
+    explained.map(|own| Json(own.reasons.json)).map_err(unanswerable)
+}
+
+fn no_model() -> Refusal {
+    (StatusCode::SERVICE_UNAVAILABLE, "the job has no model yet\n".into())
+}
+
+fn unanswerable(error: anyhow::Error) -> Refusal {
+    (StatusCode::UNPROCESSABLE_ENTITY, format!("{error}\n"))
 }

@@ -65,6 +65,7 @@ fn router(app: Arc<App>) -> Router {
         )
         .route("/metrics", get(metrics::render))
         .route("/api/state", get(api::state))
+        .route("/api/explain", post(api::explain))
         .route("/api/try", post(api::try_out))
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check))

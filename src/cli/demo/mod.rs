@@ -1,6 +1,8 @@
 //! Starts a database of its own, and shows one kind of job on it.
 
+mod clicks;
 mod flights;
+mod plain;
 mod posts;
 mod stage;
 mod table;
@@ -10,25 +12,26 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 
 use super::file_flags::FileFlags;
-use super::flags::{self, FeatureFlags, Global, Kind, MethodFlags};
+use super::flags::{self, FeatureFlags, Global, InteractionFlags, Kind, MethodFlags};
 use super::import;
 use super::output::say;
 use crate::config::{Invalid, Overrides, Settings};
 use crate::service::daemon::Signals;
 use crate::service::scratch_server::ScratchServer;
+use clicks::ClicksDemo;
 use stage::Stage;
 use table::TableDemo;
 
 /// Show everything on a private, throwaway PostgreSQL: import, learn, run, evaluate
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  predictd demo\n  predictd demo --keep my-tweets.csv\n  predictd demo --kind classify --keep\n  predictd demo --kind regress --label-column price houses.csv"
+    after_help = "Examples:\n  predictd demo\n  predictd demo --keep my-tweets.csv\n  predictd demo --kind classify --keep\n  predictd demo --kind regress --label-column price houses.csv\n  predictd demo --kind recommend --keep"
 )]
 pub struct Args {
-    /// Your own tweets or table, in any format that `import` reads [default: built-in samples]
+    /// Your own tweets, table or interactions, in any format that `import` reads [default: built-in samples]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// What to show: language, classify or regress [default: language]
+    /// What to show: language, classify, regress or recommend [default: language]
     #[arg(long, hide_possible_values = true)]
     kind: Option<Kind>,
     /// Keep the database, the daemon and its dashboard running until Ctrl-C
@@ -53,7 +56,16 @@ struct JobFlags {
     #[serde(flatten)]
     features: FeatureFlags,
     #[command(flatten)]
+    #[serde(flatten)]
+    interactions: InteractionFlags,
+    #[command(flatten)]
     learn: MethodFlags,
+}
+
+enum Demo {
+    Posts,
+    Table(TableDemo),
+    Clicks(ClicksDemo),
 }
 
 impl Args {
@@ -66,13 +78,17 @@ impl Args {
         }
         import::check_exist(&self.files)?;
         let mut overrides = self.overrides(global)?;
-        let table = match self.kind {
-            None | Some(Kind::Language) => None,
-            Some(kind @ (Kind::Classify | Kind::Regress)) => {
-                Some(TableDemo::new(kind, &self.files, &self.reading, &mut overrides.job).await?)
+        let demo = match self.kind {
+            None | Some(Kind::Language) => Demo::Posts,
+            Some(Kind::Recommend) => {
+                Demo::Clicks(ClicksDemo::new(&self.files, &self.reading, &mut overrides.job).await?)
             }
-            Some(_) => bail!(Invalid(
-                "there is no demo of this kind; choose language, classify or regress".into()
+            Some(kind @ (Kind::Classify | Kind::Regress)) => Demo::Table(
+                TableDemo::new(kind, &self.files, &self.reading, &mut overrides.job).await?,
+            ),
+            Some(Kind::Text) => bail!(Invalid(
+                "there is no demo of this kind; choose language, classify, regress or recommend"
+                    .into()
             )),
         };
         global.start_with(&overrides, false)?.token()?;
@@ -82,9 +98,10 @@ impl Args {
         overrides.connection = server.connection();
         let show = async {
             let stage = Stage::new(&server, Settings::load(&overrides)?, self.keep).await?;
-            match &table {
-                Some(table) => table.show(&stage).await,
-                None => posts::show(&stage, &self.files, &self.reading).await,
+            match &demo {
+                Demo::Table(table) => table.show(&stage).await,
+                Demo::Clicks(clicks) => clicks.show(&stage).await,
+                Demo::Posts => posts::show(&stage, &self.files, &self.reading).await,
             }
         };
         let outcome = tokio::select! {

@@ -1,26 +1,24 @@
 //! The demo of `classify` and `regress`.
 
-use std::io::Write;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::flights;
+use super::plain::{self, OWN_TABLE};
 use super::stage::{Stage, wait_until_answered};
 use crate::cli::file_flags::FileFlags;
 use crate::cli::flags::Kind;
-use crate::cli::import;
 use crate::cli::output::say;
 use crate::db::{Tables, Value};
-use crate::import::{Options, Wanted};
+use crate::import::Wanted;
 use crate::service::explain::explain;
-use crate::service::load::{Report, Surveyed, TableLoader};
+use crate::service::load::Surveyed;
 use crate::service::predict::{self, Scope};
 use crate::wording::{significant, table};
 
-const OWN_TABLE: &str = "your_rows";
 const FIRST_FLIGHTS: u64 = 8000;
 const ARRIVING_FLIGHTS: u64 = 2000;
 /// One generated flight in so many has not landed yet.
@@ -42,11 +40,7 @@ impl TableDemo {
         reading: &FileFlags,
         job: &mut toml::Table,
     ) -> Result<Self> {
-        let mut files = Vec::new();
-        for path in paths {
-            files.push(Surveyed::new(path, &reading.table_options(Wanted::Table)?, "id").await?);
-        }
-        Surveyed::share_types(&mut files);
+        let files = plain::survey(paths, &reading.table_options(Wanted::Table)?).await?;
         let (source, label) = match files.first() {
             Some(file) => {
                 let last =
@@ -64,22 +58,8 @@ impl TableDemo {
 
     pub async fn show(&self, stage: &Stage<'_>) -> Result<()> {
         let is_generated = self.files.is_empty();
-        let report = if is_generated {
-            say("\n== Importing generated flights, all made up")?;
-            add_flights(stage, 1..FIRST_FLIGHTS + 1).await?
-        } else {
-            say("\n== Importing your rows")?;
-            load(stage, &self.files).await?
-        };
-        say(import::describe(&report))?;
-        ensure!(
-            report.imported > 0,
-            "there are no rows in the files; give others, or none for generated ones"
-        );
-
-        say("\n== Learning")?;
-        say(stage.learn().await?)?;
-
+        let first = || flights::generate(1..FIRST_FLIGHTS + 1, PENDING_EVERY);
+        plain::import_and_learn(stage, &self.files, "flights", first).await?;
         say(format!(
             "\n== Running the daemon{}",
             if is_generated { " while flights arrive" } else { "" }
@@ -109,32 +89,8 @@ impl TableDemo {
     }
 }
 
-async fn load(stage: &Stage<'_>, files: &[Surveyed]) -> Result<Report> {
-    let layout = &stage.job.layout;
-    let mut loader = TableLoader {
-        db: &stage.db,
-        table: &layout.source,
-        id: &layout.id,
-        report: Report::default(),
-        records_read: Default::default(),
-    };
-    for file in files {
-        loader.load(file).await?;
-    }
-    Ok(loader.report)
-}
-
-async fn add_flights(stage: &Stage<'_>, ids: Range<u64>) -> Result<Report> {
-    let mut file = tempfile::Builder::new().prefix(flights::TABLE).suffix(".csv").tempfile()?;
-    file.write_all(flights::generate(ids, PENDING_EVERY).as_bytes())?;
-    let options = Options { wanted: Wanted::Table, ..Options::default() };
-    let load = async { load(stage, &[Surveyed::new(file.path(), &options, "id").await?]).await };
-    // An account of each such file would only bury the rest.
-    tracing::instrument::WithSubscriber::with_subscriber(
-        load,
-        tracing::subscriber::NoSubscriber::new(),
-    )
-    .await
+async fn add_flights(stage: &Stage<'_>, ids: Range<u64>) -> Result<()> {
+    plain::add_generated(stage, &flights::generate(ids, PENDING_EVERY)).await.map(drop)
 }
 
 async fn show_results(stage: &Stage<'_>, tables: &Tables) -> Result<()> {

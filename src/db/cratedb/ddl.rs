@@ -21,6 +21,7 @@ impl Ddl for CrateDb {
     fn table_syntax(&self) -> TableSyntax {
         TableSyntax {
             long_string: "text index off storage with (columnstore = false)",
+            unsearched: " index off storage with (columnstore = false)",
             string_id: "text",
             json: "object(ignored)",
             small_table: " clustered into 1 shards",

@@ -127,8 +127,21 @@ fn feature_statements(db: &Db, kind: &str, label_type: &str) -> Vec<String> {
         tables.source.groups_statement(&[Grouping::Between(vec![-1e-9, 2.0]), Grouping::Equal]),
     );
     for table in layout.shape.notes {
-        all.push(notes::upsert_statement(db, &layout, table, 1, &mut Feed::new(&[])));
+        all.push(notes::upsert_statement(&tables.source, table, 1, &mut Feed::new(&[])));
         all.push(notes::delete_statement(&layout, table));
+    }
+    [all, reading_statements(&tables), writing_statements(&tables)].concat()
+}
+
+async fn group_statements(db: &Db) -> Vec<String> {
+    let job = "kind = 'recommend'\nsource = 'clicks'".parse().unwrap();
+    let settings = Settings::load(&Overrides { job, ..Default::default() }).unwrap();
+    let layout = &settings.jobs[0].layout;
+    let tables = Tables::planned(db, layout).await.unwrap();
+    let mut all = tables.creation_statements().unwrap();
+    all.push(tables.source.catalogue_statement(&layout.source, &Column::new("id", "bigint")));
+    for table in layout.shape.notes {
+        all.push(notes::upsert_statement(&tables.source, table, 1, &mut Feed::new(&[])));
     }
     [all, reading_statements(&tables), writing_statements(&tables)].concat()
 }
@@ -155,6 +168,7 @@ async fn collect_cratedb_statements() {
     all.extend(plain_table_statements(&db));
     all.extend(feature_statements(&db, "classify", "real"));
     all.extend(feature_statements(&db, "regress", "boolean"));
+    all.extend(group_statements(&db).await);
 
     let forbidden = ["lateral", "collate", "exists (", "bytea", "for update"];
     for statement in &all {

@@ -5,6 +5,7 @@
 //! the last look's is read again. A `where` must not name `_seq_no`, but an aggregate's filter may.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Instant;
 
 use async_trait::async_trait;
 
@@ -22,6 +23,7 @@ const BAND: &str = "_seq_no / 512";
 /// A look is one statement over every row, and polls wait for it.
 const MOST_ROWS: i64 = 20_000_000;
 const MOST_BANDS: usize = 100_000;
+const SURVEY_REST_FACTOR: u32 = 30;
 const IDS_AT_ONCE: i64 = 200_000;
 /// An edit takes a row out of its old band, so a band that has shrunk seldom has a new row. If it
 /// has, it is among the highest.
@@ -59,6 +61,7 @@ struct BandTracker {
     batches: VecDeque<Batch>,
     /// How many more rows the output had than the source.
     surplus: i64,
+    next_survey: Option<Instant>,
 }
 
 pub fn survey_statement(source: &SourceTable, partition: Option<&str>) -> String {
@@ -123,6 +126,14 @@ async fn count(client: &Client, table: &str) -> Result<i64> {
 }
 
 impl BandTracker {
+    /// A grouped source is looked at often, so while it keeps its size, only edits wait a little.
+    fn has_settled(&self, source: &SourceTable, rows: i64, now: Instant) -> bool {
+        let bands = self.accepted.iter().flatten().flat_map(|(_, bands)| bands.values());
+        source.layout.shape.is_grouped
+            && self.next_survey.is_some_and(|next| now < next)
+            && bands.map(|digest| digest.rows).sum::<i64>() == rows
+    }
+
     async fn survey(&mut self, client: &Client, source: &SourceTable) -> Result<Survey> {
         let columns = partitioned_by(client, &source.layout.source).await?;
         let parts = columns.iter().map(|column| format!(", {}::text, ' '", quote(column)));
@@ -155,8 +166,13 @@ impl Tracker for BandTracker {
         if rows > MOST_ROWS {
             return Ok(None);
         }
-        let survey = self.survey(client, source).await?;
         let mut look = Look { rows: rows.unsigned_abs(), ..Look::default() };
+        let start = Instant::now();
+        if self.has_settled(source, rows, start) {
+            return Ok(Some(look));
+        }
+        let survey = self.survey(client, source).await?;
+        self.next_survey = Some(start + start.elapsed() * SURVEY_REST_FACTOR);
         if let Some(accepted) = &self.accepted {
             self.batches = bands_to_read(accepted, &survey);
             look.has_writes = !self.batches.is_empty();

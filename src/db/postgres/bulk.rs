@@ -90,7 +90,7 @@ enum Encoder {
 impl Encoder {
     /// Nothing for a column whose type needs a cast, which `COPY` does not do.
     fn new(source: &SourceTable, Written { field, column }: &Written) -> Option<Encoder> {
-        let takes = |value_type: ValueType| value_type.fits(column);
+        let takes = |value_type: ValueType| !value_type.is_list() && value_type.fits(column);
         let has_numbers = source.label_form() == LabelForm::Number;
         let date_type = match source.has_zoneless_dates() {
             true => "timestamp without time zone",
@@ -146,6 +146,7 @@ fn put_value(out: &mut BytesMut, value: Option<&Value>) -> Option<()> {
         Some(Value::Real(number)) => put(out, Some(number.to_be_bytes())),
         Some(Value::Double(number)) => put(out, Some(number.to_be_bytes())),
         Some(Value::Boolean(truth)) => put(out, Some([u8::from(*truth)])),
+        Some(Value::Strings(_) | Value::Doubles(_)) => None,
         None => put(out, None::<&[u8]>),
     }
 }

@@ -60,6 +60,10 @@ impl Catalog for Postgres {
         if encoding != "UTF8" && source.id.family() == Family::Text {
             source.keys = Keys::escaped_from(&encoding);
         }
+        if source.layout.shape.is_grouped {
+            source.is_unordered =
+                !self.is_indexed(client, &source.layout.source, &source.id).await?;
+        }
         Ok(())
     }
 

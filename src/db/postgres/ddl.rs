@@ -27,6 +27,7 @@ impl Ddl for Postgres {
     fn table_syntax(&self) -> TableSyntax {
         TableSyntax {
             long_string: "text",
+            unsearched: "",
             string_id: "text collate \"C\"",
             json: "jsonb",
             small_table: "",

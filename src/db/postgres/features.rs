@@ -43,6 +43,15 @@ impl Features for Postgres {
         format!("trim_scale({}::numeric)::text", column.sql())
     }
 
+    /// The sum of its rows' hashes, so that their order does not matter and their number does.
+    fn digest_of_group(&self, elements: &[String]) -> String {
+        let Some((text, numbers)) = elements.split_first() else { return "0".into() };
+        let seed = numbers.iter().fold("1".into(), |seed: String, number| {
+            format!("hashfloat8extended({number}, {seed})")
+        });
+        format!("(sum(hashtextextended({text} collate \"C\", {seed})) % {})::bigint", i64::MAX)
+    }
+
     fn edges_reached(&self, double: &str, edges: &[f64]) -> String {
         let edges: Vec<String> = edges.iter().map(|edge| format!("{edge:?}")).collect();
         format!("width_bucket({double}, '{{{}}}'::float8[])", edges.join(","))
@@ -59,6 +68,9 @@ impl Features for Postgres {
 
 /// Of the inputs on the row `s`. Hash partitions rest on these functions, so they never change.
 pub fn fingerprint(source: &SourceTable) -> String {
+    if source.layout.shape.is_grouped {
+        return format!("('{}'::bigint # s.digest)", of_nulls(&source.layout.shape));
+    }
     let hash = |InputColumn { input, alias, .. }: &InputColumn| {
         let seed = seed_of(&input.column) >> 1;
         let hash = match input.value_type {

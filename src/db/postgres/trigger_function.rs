@@ -54,24 +54,32 @@ fn function_body(source: &SourceTable, queue: &str) -> String {
         true => format!("{id} collate \"C\", row(r.*)::text collate \"C\""),
         false => watched.join(", "),
     };
+    // A row that moves leaves one group and joins another.
+    let [inserted, deleted, updated] = match source.layout.shape.is_grouped {
+        true => [
+            format!("select distinct {id} from new_rows r"),
+            format!("select distinct {id} from old_rows r"),
+            format!("select {id} from new_rows r union select {id} from old_rows r"),
+        ],
+        false => [
+            format!("select {id} from new_rows r"),
+            format!("select {id} from old_rows r"),
+            format!("select {watched} from new_rows r except select {watched} from old_rows r"),
+        ],
+    };
     let enqueue = |indent: &str, condition: &str| {
-        let insert = |rows: String| {
+        let insert = |rows: &str| {
             format!(
                 "insert into {queue} (job, id) select {job}, id from ({rows}) changed (id) where {condition};"
             )
         };
         let lines = [
             "if tg_op = 'INSERT' then".into(),
-            format!("    {}", insert(format!("select {id} from new_rows r"))),
+            format!("    {}", insert(&inserted)),
             "elsif tg_op = 'DELETE' then".into(),
-            format!("    {}", insert(format!("select {id} from old_rows r"))),
+            format!("    {}", insert(&deleted)),
             "else".into(),
-            format!(
-                "    {}",
-                insert(format!(
-                    "select {watched} from new_rows r except select {watched} from old_rows r"
-                ))
-            ),
+            format!("    {}", insert(&updated)),
             "end if;".into(),
         ];
         lines.map(|line: String| format!("{indent}{line}")).join("\n")

@@ -124,7 +124,7 @@ impl Answerer for TableAnswerer {
 
     fn columns(&self) -> Option<ModelColumns> {
         let inputs = self.model.features.iter().map(columns::input).collect();
-        Some(ModelColumns { inputs, label: self.model.label.name.clone() })
+        Some(ModelColumns { inputs, label: self.model.label.name.clone(), edition: 0 })
     }
 
     fn explain(&self, row: &SourceRow) -> Result<Report> {

@@ -14,15 +14,15 @@ use super::gather::{Sample, gather};
 use super::lesson::{Findings, Lesson, Taught};
 use super::method::Approach;
 use super::settings::{Split, TableKind};
-use super::stopwatch::Stopwatch;
 use super::{bins, cautions, glm};
 use crate::compute;
+use crate::kinds::stopwatch::Stopwatch;
 use crate::kinds::{Learned, LoadedModel, Metric, TrainingRows};
 use crate::model::table::scores::{self, Scores};
 use crate::model::table::{
-    Feature, Form, Method, Profile, Record, Seen, TableModel, Trained, Training, Watch, reasons,
-    spread,
+    Feature, Form, Method, Profile, Record, Seen, TableModel, Trained, Training, reasons, spread,
 };
+use crate::model::watch::Watch;
 
 /// Points for the dashboard's plot.
 const EXAMPLES: usize = 400;

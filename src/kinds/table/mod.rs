@@ -23,7 +23,6 @@ mod reports;
 mod settings;
 mod shape;
 mod split;
-mod stopwatch;
 
 use std::sync::Arc;
 

@@ -99,6 +99,8 @@ pub fn shape(goal: Goal) -> Shape {
     let for_classes = Shape {
         inputs: Vec::new(),
         has_features: true,
+        is_grouped: false,
+        edition: 0,
         answers: &CLASS_ANSWER,
         default_label: "label".into(),
         label_form: LabelForm::Class,

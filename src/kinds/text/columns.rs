@@ -19,10 +19,13 @@ pub fn shape(kind: Kind, text_column: &str, fills_labels: bool) -> Shape {
         read_limit: MAX_TEXT_BYTES,
         copy: Some("text"),
         nature: None,
+        is_optional: false,
     };
     Shape {
         inputs: vec![text],
         has_features: false,
+        is_grouped: false,
+        edition: 0,
         answers: &ANSWER,
         default_label: if kind == Kind::Language { "lang" } else { "label" }.into(),
         label_form: LabelForm::Text,

@@ -1,7 +1,8 @@
 //! One value of one feature, in eight bytes whatever its type.
 
 use serde::{Deserialize, Serialize};
-use twox_hash::XxHash64;
+
+pub use crate::model::hashing::{hash_text, mix};
 
 /// The bits that make a float no number. The 51 below them are free for a hash.
 const NOT_A_NUMBER: u64 = 0x7ff8 << 48;
@@ -55,18 +56,6 @@ fn plain_number(text: &str) -> Option<f64> {
         && !matches!(digits, [b'0', b'0'..=b'9', ..])
         && (is_whole() || digits.contains(&b'.'));
     is_plain.then(|| text.parse().ok())?
-}
-
-pub fn hash_text(text: &str) -> u64 {
-    XxHash64::oneshot(0, text.as_bytes())
-}
-
-/// Adds a value to a hash, by the finaliser of SplitMix64.
-pub fn mix(hash: u64, value: u64) -> u64 {
-    let mut mixed = (hash.rotate_left(23) ^ value).wrapping_add(0x9e37_79b9_7f4a_7c15);
-    mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    mixed ^ (mixed >> 31)
 }
 
 #[cfg(test)]

@@ -5,15 +5,7 @@ use std::time::Duration;
 use rayon::prelude::*;
 
 use super::matrix::Fold;
-
-/// A training's link to the outside, which has the clock.
-pub trait Watch: Sync {
-    /// Of the time budget. It is zero once the training is called off.
-    fn time_left(&self) -> Duration;
-
-    /// Is told what the training is busy with.
-    fn note(&self, stage: &str);
-}
+use crate::model::watch::Watch;
 
 /// A method at work on one fold. It improves in short steps, so that it can stop at any time.
 pub trait Learner: Send {

@@ -49,7 +49,6 @@ pub use ensemble::Answers;
 pub use file::{Label, Record, TableModel};
 pub use form::{Form, Readable, Table, Unlisted};
 pub use frame::{Feature, FeatureType, Frame, select, spread};
-pub use learner::Watch;
 pub use member::Method;
 pub use parts::{Dealing, Parts};
 pub use profile::Profile;

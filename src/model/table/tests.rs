@@ -4,21 +4,11 @@ use std::time::Duration;
 
 use super::*;
 use crate::model::envelope;
+use crate::model::watch::Stopped;
 
 const METHODS: [Method; 5] =
     [Method::Boosting, Method::Forest, Method::Tree, Method::Neural, Method::Linear];
 const TASKS: [Task; 4] = [Task::Binary, Task::Multiclass(8), Task::Gaussian, Task::Poisson];
-
-/// Time stands still, so that no result depends on the machine.
-struct Stopped(Duration);
-
-impl Watch for Stopped {
-    fn time_left(&self) -> Duration {
-        self.0
-    }
-
-    fn note(&self, _: &str) {}
-}
 
 struct Rows {
     types: Vec<FeatureType>,

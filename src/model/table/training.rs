@@ -9,7 +9,7 @@ use super::blend::{Ballots, Blend};
 use super::ensemble::{Answers, Ensemble};
 use super::frame::{Feature, Frame};
 use super::intervals::Intervals;
-use super::learner::{Allowance, Validated, Watch};
+use super::learner::{Allowance, Validated};
 use super::member::{Fitted, Folds, Member, Method, Recipe};
 use super::parts::Parts;
 use super::scale::Scale;
@@ -17,6 +17,7 @@ use super::scores::main_score_of;
 use super::signals::{Plan, Planning};
 use super::task::Task;
 use super::trees::Settings;
+use crate::model::watch::Watch;
 
 /// The most of the time that goes to the search for signals.
 const SHARE_OF_SEARCH: f64 = 0.15;

@@ -66,6 +66,7 @@ pub async fn run(
     mut signals: Signals,
 ) -> Result<()> {
     let _informer = AbortOnDropHandle::new(tokio::spawn(systemd::keep_informed(overview.clone())));
+    crate::compute::let_training_give_way();
     let mut next = (settings.connector()?, settings);
     for generation in 0.. {
         let (connector, settings) = next;

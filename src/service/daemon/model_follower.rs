@@ -15,12 +15,17 @@ use crate::service::predictor::Predictor;
 /// A model that could not be used is tried again after this long, in case it was mended.
 const MODEL_RETRY: Duration = Duration::from_secs(60);
 
+/// Keeps reading the catalogue to a small share of the time.
+const CATALOGUE_REST_FACTOR: u32 = 30;
+
 pub struct ModelFollower {
     db: Db,
     job: Arc<Job>,
     http_port: Option<u16>,
     monitor: Monitor,
     unusable: Option<Unusable>,
+    next_catalogue: Instant,
+    catalogue_error: Option<String>,
 }
 
 /// An active model that could not be loaded.
@@ -42,6 +47,8 @@ impl ModelFollower {
             http_port,
             monitor: monitor.clone(),
             unusable: None,
+            next_catalogue: Instant::now(),
+            catalogue_error: None,
         }
     }
 
@@ -58,7 +65,7 @@ impl ModelFollower {
                 unusable.model == active && unusable.since.elapsed() < MODEL_RETRY
             };
             if is_active || self.unusable.as_ref().is_some_and(failed_lately) {
-                return Ok(current.clone());
+                return self.follow_catalogue(current.clone()).await;
             }
         }
         let predictor = match self.load(active.version).await {
@@ -92,6 +99,26 @@ impl ModelFollower {
         };
         self.monitor.state().predictor = Some(predictor.clone());
         Ok(predictor)
+    }
+
+    /// A catalogue that cannot be read leaves the last one in force.
+    async fn follow_catalogue(&mut self, current: Arc<Predictor>) -> Result<Arc<Predictor>> {
+        let start = Instant::now();
+        if self.job.kind.catalogue().is_some() && start >= self.next_catalogue {
+            let present = current.with_present_catalogue(&self.db).await;
+            self.next_catalogue = start + start.elapsed() * CATALOGUE_REST_FACTOR;
+            self.catalogue_error = present.as_ref().err().map(|error| format!("{error:#}"));
+            if let Ok(Some(present)) = present {
+                tracing::info!("the catalogue has changed, so every answer is made again");
+                let present = Arc::new(present);
+                self.monitor.state().predictor = Some(present.clone());
+                return Ok(present);
+            }
+        }
+        if let Some(error) = &self.catalogue_error {
+            self.monitor.state().model_error = Some(error.clone());
+        }
+        Ok(current)
     }
 
     fn note_usable(&mut self) {

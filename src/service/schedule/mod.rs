@@ -146,6 +146,9 @@ impl Schedule {
             self.sweep.stay_alert(now);
             self.tails.iter_mut().for_each(Tail::wake);
         }
+        if self.pace.is_grouped && look.as_ref().is_some_and(|look| look.has_removals) {
+            self.sweep.ask_for_review();
+        }
         self.watch.record_look(now, look);
     }
 
@@ -159,6 +162,7 @@ impl Schedule {
                 self.sweep.hurry(now);
             }
         }
+        self.sweep.review_if_rested(now);
         now >= self.sweep.due()
     }
 

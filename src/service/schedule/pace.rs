@@ -17,6 +17,8 @@ pub struct Pace {
     pub on_delete: OnDelete,
     /// A row can come to match a filter without changing, so only the sweep finds it.
     pub has_filter: bool,
+    /// A key is several rows. New ones may show in no tail, and deleted ones make it pending.
+    pub is_grouped: bool,
 }
 
 impl Pace {
@@ -28,6 +30,7 @@ impl Pace {
             page_rows: job.batch_size,
             on_delete: job.on_delete,
             has_filter: job.layout.filter.is_some(),
+            is_grouped: job.layout.shape.is_grouped,
         }
     }
 }

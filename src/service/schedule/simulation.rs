@@ -143,6 +143,7 @@ impl Run {
                 false => self.random.bool().then_some(seconds(SWEEP_PERIOD)),
             },
             page_rows: self.random.usize(40..200),
+            is_grouped: false,
             on_delete: OnDelete::Delete,
             has_filter: false,
         };

@@ -20,6 +20,9 @@ const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
 const HEAD_START: Duration = Duration::from_millis(500);
 /// The allowance for finding what another worker or a tail left.
 const HURRY: Duration = Duration::from_secs(20);
+/// The allowance for groups, which a new model makes all pending. It ends with the pass.
+const WHOLE_PASS: Duration = Duration::from_secs(24 * 3600);
+const REVIEW_REST_FACTOR: u32 = 9;
 /// One pending row in this many is a backlog.
 const ROWS_PER_PENDING: u64 = 500;
 
@@ -55,6 +58,11 @@ pub struct Sweep {
     pub(super) may_relax: bool,
     /// So many passes must end before it does.
     alert_passes: u8,
+    /// Rows may have left a group, and only a whole pass tells which.
+    needs_review: bool,
+    /// The time that steps without a backlog have taken in this hurry.
+    hurried_in_vain: Duration,
+    next_review: Instant,
 }
 
 impl Sweep {
@@ -67,12 +75,15 @@ impl Sweep {
             due: now,
             pass_began: now,
             step_began: now,
-            allowance: HEAD_START,
+            allowance: if pace.is_grouped { WHOLE_PASS } else { HEAD_START },
             pages: 0,
             pages_last_time: 0,
             finished_passes: 0,
             may_relax: false,
             alert_passes: 0,
+            needs_review: false,
+            hurried_in_vain: Duration::ZERO,
+            next_review: now,
         }
     }
 
@@ -94,7 +105,19 @@ impl Sweep {
     pub fn hurry(&mut self, now: Instant) {
         self.is_partial |= self.pages > 0;
         self.due = now;
-        self.allowance = HURRY;
+        self.allowance = if self.pace.is_grouped { WHOLE_PASS } else { HURRY };
+    }
+
+    pub(super) fn ask_for_review(&mut self) {
+        self.needs_review = true;
+    }
+
+    /// Hurries for a review, once the last hurry has ended and had its rest.
+    pub(super) fn review_if_rested(&mut self, now: Instant) {
+        if self.needs_review && self.allowance <= HEAD_START && now >= self.next_review {
+            self.needs_review = false;
+            self.hurry(now);
+        }
     }
 
     /// Does not relax until it has made a whole pass from now on.
@@ -145,6 +168,7 @@ impl Sweep {
         self.allowance = if stretch.settled * ROWS_PER_PENDING >= rows {
             self.allowance.max(HEAD_START)
         } else {
+            self.hurried_in_vain += spent.min(self.allowance);
             self.allowance.saturating_sub(spent)
         };
         self.due = match self.pace.sweep_period {
@@ -174,8 +198,47 @@ impl Sweep {
             self.due = self.due.max(self.pass_began + period);
             self.pages_last_time = pages;
             self.allowance = Duration::ZERO;
+            if !self.hurried_in_vain.is_zero() {
+                self.next_review = self.step_began
+                    + std::mem::take(&mut self.hurried_in_vain) * REVIEW_REST_FACTOR;
+            }
             self.finished_passes += 1;
             self.alert_passes = self.alert_passes.saturating_sub(1);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::scan::PageEnd;
+    use super::*;
+
+    #[test]
+    fn endless_deletes_keep_reviews_to_a_tenth_of_the_time() {
+        let second = Duration::from_secs(1);
+        let pace = Pace {
+            poll_interval: second,
+            overlap: second,
+            sweep_period: None,
+            page_rows: 1000,
+            on_delete: OnDelete::Keep,
+            has_filter: false,
+            is_grouped: true,
+        };
+        let start = Instant::now();
+        let mut sweep = Sweep::new(start, None, pace);
+        let mut steps = 0;
+        for now in (0..3000).map(|seconds| start + seconds * second) {
+            sweep.ask_for_review();
+            sweep.review_if_rested(now);
+            if now >= sweep.due() {
+                sweep.begin(now);
+                steps += 1;
+                let mut stretch = Stretch::default();
+                stretch.add_page(PageEnd::from((steps % 30 > 0).then(|| steps.to_string())), 0);
+                sweep.record(now + second, &stretch);
+            }
+        }
+        assert!((200..700).contains(&steps) && sweep.take_finished_passes() >= 7, "{steps}");
     }
 }

@@ -16,6 +16,9 @@ use crate::db::{Look, Trust};
 /// A rest is this many times as long as its pass took, within limits.
 const REST_FACTOR: u32 = 200;
 const REST_PER_MILLION_ROWS: Duration = Duration::from_secs(12);
+/// The same where the watch must do the work of a poll.
+const GROUPED_REST_FACTOR: u32 = 8;
+const GROUPED_REST_PER_MILLION_ROWS: Duration = Duration::from_secs(1);
 /// Any smaller table is paced like one of this size.
 const SMALL_TABLE_MILLIONS: f64 = 0.3;
 /// Going over the output is the dearest part, and takes no more than its share of the time.
@@ -227,6 +230,11 @@ impl Watch {
     }
 
     fn rest_after(&self, spent: Duration) -> Duration {
+        // Half an interval ends before the next poll, whose turn it then shares.
+        if self.pace.is_grouped {
+            let longest = GROUPED_REST_PER_MILLION_ROWS.mul_f64(self.millions);
+            return (spent * GROUPED_REST_FACTOR).min(longest).max(self.pace.poll_interval / 2);
+        }
         (spent * REST_FACTOR).min(self.longest_rest()).max(self.pace.poll_interval)
     }
 }

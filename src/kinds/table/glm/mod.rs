@@ -11,15 +11,16 @@ use anyhow::{Result, ensure};
 
 use super::columns;
 use super::lesson::{Lesson, Taught};
-use super::stopwatch::Stopwatch;
 use crate::compute;
 use crate::db::{Draw, Share};
 use crate::kinds::TrainingRows;
+use crate::kinds::stopwatch::Stopwatch;
 use crate::model::table::formula::Formula;
 use crate::model::table::glm::{
     self, Census, Design, Fit, Fitting, Glm, Margins, Outcome, Summary,
 };
-use crate::model::table::{Cell, Form, Readable, Table, Task, Unlisted, Watch, scores};
+use crate::model::table::{Cell, Form, Readable, Table, Task, Unlisted, scores};
+use crate::model::watch::Watch;
 use intake::Intake;
 pub use report::{cautions, fields, fit_json, notes, text};
 use spool::Spool;

@@ -5,15 +5,17 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 
-use crate::kinds::Progress;
-use crate::model::table::Watch;
+use super::Progress;
+use crate::model::watch::Watch;
 
 /// The rest of the budget is for judging and storing the model.
 const SHARE_OF_TRAINING: f64 = 0.88;
 /// However long reading took.
 const LEAST_SHARE: f64 = 0.4;
 
+#[derive(Clone)]
 pub struct Stopwatch {
+    start: Instant,
     end: Instant,
     called_off: CancellationToken,
     progress: Arc<Progress>,
@@ -28,14 +30,11 @@ impl Stopwatch {
     ) -> Stopwatch {
         let end = start + budget.mul_f64(SHARE_OF_TRAINING);
         Stopwatch {
+            start,
             end: end.max(Instant::now() + budget.mul_f64(LEAST_SHARE)),
             called_off,
             progress,
         }
-    }
-
-    pub fn is_called_off(&self) -> bool {
-        self.called_off.is_cancelled()
     }
 }
 
@@ -45,6 +44,14 @@ impl Watch for Stopwatch {
             true => Duration::ZERO,
             false => self.end.saturating_duration_since(Instant::now()),
         }
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.start.elapsed()
+    }
+
+    fn is_called_off(&self) -> bool {
+        self.called_off.is_cancelled()
     }
 
     fn note(&self, stage: &str) {

@@ -1,0 +1,76 @@
+//! Reads a grouped source, in which a key is all the rows that share an id.
+
+use super::catalog::Column;
+use super::page::PageQuery;
+use super::source_table::InputColumn;
+use super::{Axis, Nature, Selection, Source, ValueType, Wanted};
+
+/// Where each page reads the whole table, they are so many times as large.
+const UNORDERED_PAGES: usize = 25;
+
+impl Source {
+    /// How many rows a page should have, where `usual` would do for most tables.
+    pub fn page_rows(&self, usual: usize) -> usize {
+        if self.table.is_unordered { usual * UNORDERED_PAGES } else { usual }
+    }
+
+    /// The name of the column of dates, if its values can be read as numbers.
+    pub fn dates_name(&self) -> Option<&str> {
+        let nature = Nature::of(&self.table.created_at.as_ref()?.column);
+        (nature != Some(Nature::Category)).then(|| self.layout().created_at_name())
+    }
+
+    /// The value that one row adds to a list. It is never NULL.
+    fn element_sql(&self, InputColumn { input, column, is_absent, .. }: &InputColumn) -> String {
+        let dialect = self.db.dialect;
+        let no_number = "'NaN'::double precision";
+        match input.value_type {
+            _ if *is_absent => no_number.into(),
+            ValueType::Doubles => format!("coalesce({}, {no_number})", dialect.number(column)),
+            _ => format!("coalesce({}, '')", self.name_sql(column)),
+        }
+    }
+
+    /// Values that are equal get the same text.
+    pub(super) fn name_sql(&self, column: &Column) -> String {
+        match &column.sql_type[..] {
+            "numeric" | "real" | "double precision" => self.db.dialect.number_as_text(column),
+            "citext" => format!("lower({}::text)", column.sql()),
+            _ => self.db.dialect.category(column),
+        }
+    }
+
+    pub(super) fn group_query<'a>(
+        &'a self,
+        selection: &'a Selection,
+        wanted: &'a Wanted,
+    ) -> PageQuery<'a> {
+        let source = &self.table;
+        let table = source.layout.source.quoted();
+        let id = source.ordered(Axis::Id);
+        let mut conditions = self.selected(selection, wanted);
+        // A span of dates only says whose rows to read.
+        if matches!(selection, Selection::Span(span) if span.axis == Axis::CreatedAt) {
+            let ids = format!("select distinct {id} from {table} where {}", conditions.sql());
+            conditions.clauses = vec![format!("{id} = any(array({ids}))")];
+        }
+        conditions.clauses.extend(source.filter());
+        let elements: Vec<String> =
+            source.inputs.iter().map(|input| self.element_sql(input)).collect();
+        let lists = source.inputs.iter().zip(&elements);
+        let lists: String = lists
+            .map(|(input, element)| format!("array_agg({element}) as {}, ", input.alias))
+            .collect();
+        let latest = source
+            .created_at
+            .as_ref()
+            .map(|dates| format!("max({})", self.db.dialect.timestamp(dates)));
+        let rows = format!(
+            "select {id} as id, {} as created_at, {lists}null::text as label, {} as digest from {table} where {} group by {id}",
+            latest.unwrap_or("null::timestamptz".into()),
+            self.db.dialect.digest_of_group(&elements),
+            conditions.sql(),
+        );
+        PageQuery { source, selection, wanted, rows, params: conditions.params }
+    }
+}

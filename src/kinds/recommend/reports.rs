@@ -1,0 +1,82 @@
+//! The models' held-out scores, and what the stored lists are like.
+
+use std::collections::HashSet;
+
+use anyhow::{Result, ensure};
+use serde_json::json;
+
+use crate::db::registry::Version;
+use crate::db::{OutputRow, Tables, Value, Values};
+use crate::kinds::{Fact, Fields, Report, Summary};
+use crate::wording::{count, percent, table};
+
+const MEASURES: [&str; 5] = ["ndcg", "recall", "coverage", "popular_ndcg", "popular_recall"];
+const SHOWN_ITEMS: usize = 6;
+
+pub fn items_of(answer: &Values) -> &[String] {
+    answer.first().and_then(Option::as_ref).and_then(Value::as_strings).unwrap_or_default()
+}
+
+pub async fn evaluation(tables: &Tables) -> Result<Report> {
+    let rows = tables.report("select * from predictd_scores order by model_version").await?;
+    ensure!(!rows.is_empty(), "the job has no model to score yet; run `predictd learn --predict`");
+    let mut lines = Vec::new();
+    let mut versions = Vec::new();
+    for row in &rows {
+        let version: i32 = row.get("model_version")?;
+        let users: i64 = row.get("row_count")?;
+        let mut fields = json!({ "model_version": version, "row_count": users });
+        let mut line = [const { String::new() }; 7];
+        line[0] = version.to_string();
+        line[1] = users.to_string();
+        for (measure, cell) in MEASURES.into_iter().zip(&mut line[2..]) {
+            let score: Option<f64> = row.get(measure)?;
+            fields[measure] = json!(score);
+            cell.extend(score.map(|score| format!("{score:.4}")));
+        }
+        lines.push(line);
+        versions.push(fields);
+    }
+    // The newest version's measures also stand at the top, for scripts that want one number.
+    let mut json = versions.last().cloned().unwrap_or_default();
+    json["versions"] = json!(versions);
+    let headings = [
+        ">version",
+        ">held-out users",
+        ">NDCG@10",
+        ">recall@40",
+        ">coverage",
+        ">popular: NDCG@10",
+        ">recall@40",
+    ];
+    Ok(Report { json: serde_json::value::to_raw_value(&json)?, text: table(headings, lines) })
+}
+
+pub fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<Summary> {
+    let Some(known) = active.and_then(|active| active.parameters["items"].as_f64()) else {
+        return Ok(Summary::default());
+    };
+    let listed: HashSet<&String> = sample.iter().flat_map(|row| items_of(&row.answer)).collect();
+    let coverage = listed.len() as f64 / known;
+    let empty = sample.iter().filter(|row| items_of(&row.answer).is_empty()).count();
+    let value = format!(
+        "{} of the items are on the lists of the {}",
+        percent(coverage),
+        count(sample.len(), "highest id")
+    );
+    let warning = (2 * empty > sample.len())
+        .then(|| "most lists are empty; check the table of items, or allow repeat".into());
+    Ok(Summary {
+        warnings: warning.into_iter().collect(),
+        facts: vec![Fact { name: "coverage", value }],
+        fields: Fields::default().with(
+            "lists",
+            json!({ "row_count": sample.len(), "items": listed.len(), "coverage": coverage }),
+        )?,
+    })
+}
+
+pub fn panel_data(latest: &[OutputRow]) -> Result<Fields> {
+    let shown = |row: &OutputRow| json!({ "id": row.id, "items": items_of(&row.answer).iter().take(SHOWN_ITEMS).collect::<Vec<_>>() });
+    Ok(Fields::default().with("latest", latest.iter().map(shown).collect::<Vec<_>>())?)
+}
