@@ -4,22 +4,18 @@ It works in the database of DATABASE_URL, which should be an empty one: it repla
 the models of its own jobs, whose names start with `bench_`. Only `accuracy` runs on CrateDB.
 """
 
-import json
-import os
 import statistics
-import subprocess
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import lightgbm
 import numpy
 import pandas
-import psycopg2
-from common import BINARY, print_row
+from common import print_row
+from jobs import Run, file_of, measure, sql, start_afresh
 
 CLASSIFY = ["--kind", "classify"]
 REGRESS = ["--kind", "regress"]
@@ -35,54 +31,8 @@ KINDS = {
 ROUNDS = 3
 
 
-@dataclass
-class Run:
-    report: Any
-    seconds: float
-    processor_seconds: float
-    megabytes: float
-
-
 def run(name: str, command: str, *arguments: str | Path) -> Run:
-    job = [*KINDS.get(name, CLASSIFY), "--source", f"bench_{name}", "--json"]
-    start = time.monotonic()
-    process = subprocess.Popen(
-        [BINARY, command, *job, *arguments],
-        stdout=subprocess.PIPE,
-        env={**os.environ, "PREDICTD_LOG": "warn"},
-    )
-    assert process.stdout
-    report = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status != 0:
-        sys.exit(f"{command} failed on {name}")
-    seconds = time.monotonic() - start
-    return Run(json.loads(report), seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
-
-
-def sql(*statements: str) -> None:
-    connection = psycopg2.connect(os.environ["DATABASE_URL"])
-    connection.autocommit = True
-    with connection.cursor() as cursor:
-        for statement in statements:
-            cursor.execute(statement)
-    connection.close()
-
-
-def start_afresh(name: str) -> None:
-    subprocess.run([BINARY, "init"], stdout=subprocess.DEVNULL, check=True)
-    views = [f"predictd_bench_{name}_{view}" for view in ["scores", "features", "backlog"]]
-    notes = [f"predictd_bench_{name}_stored_{table}" for table in ["scores", "features", "drift"]]
-    tables = [f"bench_{name}", f"predicted_bench_{name}", *notes]
-    sql(
-        *(f"drop view if exists {view}" for view in views),
-        *(f"drop table if exists {table}" for table in tables),
-        f"delete from predictd_model_versions where job = 'bench_{name}'",
-    )
-
-
-def file_of(folder: Path, name: str, part: str) -> Path:
-    return next(folder.glob(f"{name}.{part}.csv*"))
+    return measure(command, *KINDS.get(name, CLASSIFY), "--source", f"bench_{name}", *arguments)
 
 
 def learn_on_training_rows(folder: Path, name: str, *flags: str) -> Run:

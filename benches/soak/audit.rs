@@ -7,6 +7,7 @@ use std::time::{Duration, Instant, SystemTime};
 use predictd::Model;
 
 use crate::stage::{JOBS, MODELS, Stage};
+use crate::visits;
 use crate::workers::Workers;
 
 /// What only a sweep can find may take a whole relaxed pass.
@@ -82,6 +83,8 @@ impl Audit {
                 note(!answered.contains(id), "missing");
             }
         }
+        let differing = visits::differences(stage)?.into_iter().filter(|&(_, rows)| rows > 0);
+        faults.extend(differing.map(|(job, rows)| (format!("{job}: unlike its twin"), rows)));
         Ok(faults)
     }
 
@@ -96,7 +99,7 @@ impl Audit {
             if faults.as_ref().is_ok_and(Faults::is_empty) {
                 let Audit { rows, by_version, .. } = self;
                 println!(
-                    "after {waited} s, all {rows} rows are right in both outputs; answers by model version: {by_version:?}"
+                    "after {waited} s, all {rows} rows are right in both outputs, and so are the other kinds; answers by model version: {by_version:?}"
                 );
                 return true;
             }
@@ -115,12 +118,18 @@ impl Audit {
             "update predicted_tweets set confidence = 2 where id = (select max(id) from tweets)",
             "delete from predicted_dated where id = (select max(id) from tweets)",
             "delete from tweets where id = (select min(id) from tweets)",
+            "delete from predicted_suggested where id = (select min(user_id) from visits)",
         ] {
             stage.db.rows(damage);
         }
         let faults = self.faults(stage).unwrap();
-        let expected =
-            ["dated: left over", "dated: missing", "tweets: left over", "tweets: wrong answer"];
+        let expected = [
+            "dated: left over",
+            "dated: missing",
+            "suggested: unlike its twin",
+            "tweets: left over",
+            "tweets: wrong answer",
+        ];
         assert_eq!(Vec::from_iter(faults.keys()), expected);
     }
 }

@@ -27,8 +27,9 @@ fn reset_peak(worker: &Worker) -> f64 {
 }
 
 fn wait_for_team(stage: &Stage, condition: &str) {
-    let at_work =
-        format!("select count(*) from predictd_workers where alive and working and {condition}");
+    let at_work = format!(
+        "select count(*) from predictd_workers where alive and working and job in ('tweets', 'dated') and {condition}"
+    );
     stage.db.wait_until(&at_work, &(COUNT * JOBS.len()).to_string());
 }
 

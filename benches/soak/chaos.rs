@@ -6,6 +6,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::stage::{JOBS, MODELS, Stage};
+use crate::visits::RECOMMENDER;
 use crate::workers::{COUNT, Workers};
 
 const KILLS_PER_RESTART: u64 = 50;
@@ -61,6 +62,7 @@ pub fn run(stage: &mut Stage, workers: &mut Workers, kills: u64, random: &mut Rn
         if random.u64(..KILLS_PER_SWAP) == 0 {
             let job = JOBS[random.usize(..JOBS.len())];
             troubles.model_swaps += u64::from(stage.activate(job, random.usize(..MODELS)));
+            troubles.model_swaps += u64::from(stage.activate(RECOMMENDER, random.usize(1..=2)));
         }
     }
     troubles

@@ -10,6 +10,7 @@ use postgres::{NoTls, SimpleQueryMessage};
 
 use crate::stage::FIRST_ROWS;
 use crate::support::{Database, quoted, samples};
+use crate::visits::{FIRST_VISITS, ITEMS, USERS};
 
 struct Shared {
     url: String,
@@ -40,8 +41,12 @@ impl Load {
             is_over: AtomicBool::new(false),
             samples: samples(),
         });
-        let mut rounds: Vec<(&str, Round)> =
-            vec![("inserts", Client::insert), ("edits", Client::edit), ("deletes", Client::delete)];
+        let mut rounds: Vec<(&str, Round)> = vec![
+            ("inserts", Client::insert),
+            ("edits", Client::edit),
+            ("deletes", Client::delete),
+            ("changes of visits", Client::visit),
+        ];
         if !db.is_cratedb() {
             rounds.extend([("long transactions", Client::take_long as Round); 2]);
         }
@@ -137,6 +142,20 @@ impl Client {
         self.run(&format!("delete from tweets where id = {id}"))
     }
 
+    fn visit(&mut self) -> Option<u64> {
+        let id = self.random.i64(1..2 * FIRST_VISITS);
+        let user = self.random.i64(0..2 * USERS);
+        let item = self.random.i64(0..ITEMS + 5);
+        let weight = self.random.i8(-1..8);
+        self.run(&match self.random.u8(..20) {
+            0 => format!("delete from visits where user_id = {user}"),
+            1..3 => format!("delete from visits where id = {id}"),
+            3..5 => format!("update visits set user_id = {user}, bought = not bought where id = {id}"),
+            5..8 => format!("update visits set item_id = {item}, weight = {weight} where id = {id}"),
+            _ => format!("insert into visits values ({id}, {user}, {item}, {weight}, null) on conflict (id) do nothing"),
+        })
+    }
+
     fn take_long(&mut self) -> Option<u64> {
         self.run("begin")?;
         self.insert()?;
@@ -145,6 +164,7 @@ impl Client {
         self.insert()?;
         sleep(Duration::from_millis(self.random.u64(..15_000)));
         self.edit()?;
+        self.visit()?;
         let ending = if self.random.u8(..5) == 0 { "rollback" } else { "commit" };
         self.run(ending).map(|_| 1)
     }

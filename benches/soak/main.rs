@@ -1,4 +1,4 @@
-//! Kills, restarts and stalls everything around three workers while rows change, and then checks
+//! Kills, restarts and stalls everything around three workers of all kinds while rows change, and then checks
 //! every prediction. It also times a takeover, and measures memory across it and a model swap.
 //!
 //! `cargo bench --bench soak -- postgres|cratedb [KILLS [SEED]]`
@@ -12,6 +12,7 @@ mod stage;
 #[allow(dead_code, unused_imports)]
 #[path = "../../tests/integration/support/mod.rs"]
 mod support;
+mod visits;
 mod workers;
 
 use std::process::ExitCode;
@@ -40,7 +41,10 @@ fn main() -> ExitCode {
         return if arguments.is_empty() { ExitCode::SUCCESS } else { ExitCode::from(2) };
     };
     let mut random = Rng::with_seed(seed);
-    let mut stage = if is_cratedb { Stage::on_cratedb() } else { Stage::on_postgres() };
+    let others = visits::config("");
+    let mut stage =
+        if is_cratedb { Stage::on_cratedb(&others) } else { Stage::on_postgres(&others) };
+    visits::set_up(&stage);
     let mut audit = Audit::new(&stage);
     let mut workers = Workers::start(&stage);
 
@@ -51,6 +55,7 @@ fn main() -> ExitCode {
     println!("seed {seed}, {:.0} s: {troubles:?}", start.elapsed().as_secs_f64());
     println!("{changes:?}");
 
+    visits::make_twins(&stage);
     if !audit.wait_until_clean(&stage, &mut workers) {
         return ExitCode::FAILURE;
     }

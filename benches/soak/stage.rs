@@ -1,4 +1,4 @@
-//! The server, the tables, the two jobs and their models.
+//! The server, the tables, the two jobs for tweets and their models.
 
 use crate::support::{Address, CrateDb, Database, Folder, Proxy, Run, Server, quoted, samples};
 
@@ -41,20 +41,28 @@ fn port_of(address: &Address) -> u16 {
 }
 
 impl Stage {
-    pub fn on_postgres() -> Stage {
-        Stage::new(Database::on(Server::with_settings("UTF8", "shared_buffers = 128MB")), None)
+    pub fn on_postgres(other_jobs: &str) -> Stage {
+        Stage::new(
+            Database::on(Server::with_settings(
+                "UTF8",
+                "shared_buffers = 128MB\nmax_connections = 200",
+            )),
+            None,
+            other_jobs,
+        )
     }
 
-    pub fn on_cratedb() -> Stage {
+    pub fn on_cratedb(other_jobs: &str) -> Stage {
         let server = CrateDb::start(Folder::new(), "");
         let proxy = Proxy::to("127.0.0.1", port_of(&server.address));
         let url = format!("postgresql://crate@127.0.0.1:{}/", proxy.port);
         let db = Database::cratedb(&Address { url, http_port: server.address.http_port });
-        Stage::new(db, Some(Node { server, proxy }))
+        Stage::new(db, Some(Node { server, proxy }), other_jobs)
     }
 
-    fn new(db: Database, cratedb: Option<Node>) -> Stage {
-        let stage = Stage { config: db.file("config.toml", CONFIG), db, cratedb };
+    fn new(db: Database, cratedb: Option<Node>, other_jobs: &str) -> Stage {
+        let stage =
+            Stage { config: db.file("config.toml", [CONFIG, other_jobs].concat()), db, cratedb };
         let db = &stage.db;
         db.rows("create table tweets (id bigint primary key, created_at timestamptz, text text, lang text)");
         let samples = samples();
@@ -89,7 +97,7 @@ impl Stage {
         self.db.path(&format!("{version}.model")).display().to_string()
     }
 
-    fn command(&self, job: &str, arguments: &[&str]) {
+    pub fn command(&self, job: &str, arguments: &[&str]) {
         self.db.command(arguments).args(["--config", &self.config, "--job", job]).succeeds();
     }
 

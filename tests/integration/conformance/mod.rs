@@ -7,6 +7,7 @@ mod partitions;
 mod plain_tables;
 mod predicting;
 mod readable;
+mod recommending;
 mod reports;
 mod resilience;
 mod sources;
@@ -22,6 +23,7 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         plain_tables::tests,
         predicting::tests,
         readable::tests,
+        recommending::tests,
         reports::tests,
         resilience::tests,
         sources::tests,

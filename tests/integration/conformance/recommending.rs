@@ -1,0 +1,264 @@
+//! The kind `recommend`.
+
+use std::ops::Range;
+
+use crate::support::*;
+
+tests! {
+    lists_and_views_follow_the_interactions: on_both,
+    the_daemon_follows_clicks_items_and_models: on_both,
+    ids_of_any_type_stay_as_they_are: on_both,
+    the_gate_is_fair: on_postgres,
+    the_trigger_follows_both_users_of_a_moved_row: on_postgres,
+    a_large_table_without_an_index_is_read_whole: on_postgres,
+    what_cannot_be_recommended_is_refused_with_the_cure: on_postgres,
+}
+
+fn job<'a>(arguments: &[&'a str]) -> Vec<&'a str> {
+    [arguments, &["--kind", "recommend", "--source", "clicks"]].concat()
+}
+
+/// A user clicks only those of 90 items that leave the same remainder by 3.
+fn add_clicks(db: &Database, users: Range<u64>) {
+    let clicks_of = |user: u64| {
+        let mut random = fastrand::Rng::with_seed(user);
+        (0..12).map(move |_| format!("({user}, {}, 1)", 3 * random.u64(..30) + user % 3))
+    };
+    let values: Vec<String> = users.flat_map(clicks_of).collect();
+    db.rows(&format!("insert into clicks (user_id, item_id, weight) values {}", values.join(",")));
+}
+
+fn with_clicks(db: &Database) {
+    db.rows("create table clicks (user_id bigint, item_id integer, weight double precision)");
+    add_clicks(db, 0..150);
+}
+
+/// Whether the first five of a user's list leave this remainder.
+fn suits(user: u64, taste: u64) -> String {
+    format!(
+        "select count(*) from predictd_clicks_recommendations where user_id = {user} and rank <= 5 and item_id % 3 = {taste}"
+    )
+}
+
+fn lists_and_views_follow_the_interactions(db: &Database) {
+    with_clicks(db);
+    db.rows("insert into clicks values (200, 1, null), (200, 4, 1e300), (200, 7, 2), (200, 7, -2), (200, 10, 0),
+        (201, 500, -1), (202, null, 1), (null, 3, 1)");
+    let learned = db.json(&job(&["learn", "--audience", "--top", "35"]));
+    assert!(
+        learned["score"].as_f64() > learned["baseline"]["ndcg"].as_f64().map(|own| 2.0 * own),
+        "{learned}"
+    );
+    assert_eq!(db.count("predictd_clicks_popular"), 35);
+    let predicted =
+        |flags: &[&str]| db.json(&job(&[&["predict"], flags].concat()))["predicted"].clone();
+    assert_eq!([predicted(&[]), predicted(&[])], [153, 0]);
+    let lists = "predictd_clicks_recommendations r";
+    assert_eq!(
+        db.count(&format!("(select distinct user_id, item_id from {lists} where score > 0) s")),
+        153 * 40
+    );
+    let own = format!("{lists} join clicks c on c.user_id = r.user_id and c.item_id = r.item_id");
+    assert_eq!(db.count(&own), 0);
+    assert_eq!(db.value(&suits(200, 1)), "5");
+    assert_eq!(
+        db.value(&format!("select item_id from {lists} where user_id = 201 order by rank")),
+        db.value("select item_id from predictd_clicks_popular order by rank")
+    );
+
+    let similar = db.value(
+        "select similar_id, score from predictd_clicks_similar where item_id = 3 and rank = 1",
+    );
+    let (other, score) = similar.split_once('|').unwrap();
+    let users = |having: &str| {
+        db.count(&format!("(select user_id from clicks where item_id in (3, {other}) and user_id is not null group by 1 {having}) s"))
+    };
+    let overlap = users("having count(distinct item_id) = 2") as f64 / users("") as f64;
+    assert!((score.parse::<f64>().unwrap() - overlap).abs() < 1e-6, "{similar} and {overlap}");
+    assert_eq!(
+        db.count("predictd_clicks_audience where item_id = 3 and rank <= 9 and user_id % 3 = 0"),
+        9
+    );
+
+    let reasons = &db.json(&job(&["explain", "200"]))["suggestions"][0];
+    assert_eq!(
+        reasons["item_id"],
+        db.value(&format!("select item_id from {lists} where user_id = 200 and rank = 1"))
+    );
+    assert!(["1", "4"].contains(&reasons["because"][0]["item_id"].as_str().unwrap()), "{reasons}");
+    let later = db.file(
+        "later.csv",
+        format!("user_id,item_id\n200,{}\n999,1\n", reasons["item_id"].as_str().unwrap()),
+    );
+    assert_eq!(db.json(&job(&["evaluate", "--file", &later]))["ndcg"], 0.5);
+    assert_eq!(db.json(&job(&["evaluate"]))["ndcg"], learned["score"]);
+    assert_eq!(db.json(&job(&["status"]))["backlog"]["checked"], 153);
+
+    db.rows("insert into clicks values (0, 0, 1), (0, 0, 1)");
+    assert_eq!([predicted(&[]), predicted(&["--repeat"])], [1, 153]);
+    assert!(db.count(&own) > 500);
+}
+
+fn the_daemon_follows_clicks_items_and_models(db: &Database) {
+    with_clicks(db);
+    db.rows("create table products (id bigint primary key)");
+    db.rows("insert into products select n from generate_series(1, 100) as series (n)");
+    db.ok(&job(&["learn", "--method", "ease"]));
+    let daemon =
+        db.daemon_after_only_sweep(&job(&["--items", "products", "--on-delete", "delete"]));
+    let with_item = |item: u64| {
+        format!("select count(*) > 0 from predictd_clicks_recommendations where item_id = {item}")
+    };
+    assert_eq!([0, 3].map(|item| db.value(&with_item(item))), ["f", "t"]);
+
+    // The user is in the middle of the ids, and there is no date.
+    db.rows("delete from clicks where user_id = 30");
+    db.wait_until("select count(*) from predicted_clicks", "149");
+    db.rows("insert into clicks values (30, 1, 1), (30, 4, 1)");
+    db.wait_until(&suits(30, 1), "5");
+    db.rows("update clicks set item_id = item_id + 1 where user_id = 30");
+    db.wait_until(&suits(30, 2), "5");
+    db.rows("insert into clicks values (30, 3, 1), (30, 6, 1)");
+    db.rows("delete from clicks where user_id = 30 and item_id % 3 = 2");
+    db.wait_until(&suits(30, 0), "5");
+
+    db.rows("delete from products where id = 3");
+    db.wait_until(&with_item(3), "f");
+    assert_eq!(db.count("predictd_clicks_similar where similar_id = 3"), 0);
+    db.ok(&job(&["learn", "--method", "als", "--force", "--items", "products"]));
+    wait_for("the new lists", || {
+        assert_eq!(db.count("predicted_clicks where array_length(items, 1) = 40"), 150);
+        db.count("predicted_clicks where model_version = 2") == 150
+    });
+
+    let post = |path: &str, body: &str| {
+        daemon.http(
+            &format!(
+                "POST /api/{path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json"
+            ),
+            body,
+        )
+    };
+    assert!(post("explain", r#"{"id": "30"}"#).1.contains("because"));
+    assert!(post("try", r#"{"item": "6"}"#).1.contains("similar"));
+    assert_eq!(
+        [post("explain", r#"{"id": "x"}"#).0, post("try", r#"{"item": "x"}"#).0],
+        [422, 422]
+    );
+    assert!(!daemon.stop().contains("error"));
+}
+
+fn ids_of_any_type_stay_as_they_are(db: &Database) {
+    const ITEMS: [&str; 6] = ["NULL", "a,b", "it's \"so\"", "back\\slash\\", " {é} ", "007"];
+    let cell = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
+    let row = |number: usize| {
+        format!(
+            "{},{},2024-01-{:02}\n",
+            cell(&format!("u'{}", number / 3)),
+            cell(&format!("{}.", ITEMS[number * 5 % 6])),
+            1 + number % 3 * 9 + number % 7
+        )
+    };
+    let file = db.file(
+        "clicks.csv",
+        format!("who,what,created_at\n{}", (0..60).map(row).collect::<String>()),
+    );
+    let columns = ["--user-column", "who", "--item-column", "what"];
+    db.ok(&job(&[&["import", &file], &columns[..]].concat()));
+    db.rows("update clicks set what = substr(what, 1, length(what) - 1)");
+    let learn = db
+        .command(&job(&[
+            &["learn", "--predict", "--split", "time", "--repeat", "--audience"],
+            &columns[..],
+        ]
+        .concat()))
+        .output()
+        .unwrap();
+    assert!(learn.status.success() && learn.stderr.is_empty(), "{learn:?}");
+    for view in ["recommendations", "similar", "audience", "popular"] {
+        let mut found = db.rows(&format!("select distinct item_id from predictd_clicks_{view}"));
+        found.sort_by_key(|item| ITEMS.iter().position(|own| own == item));
+        assert_eq!(found, ITEMS, "{view}");
+    }
+    let _daemon = db.daemon(&job(&columns));
+    db.rows("insert into clicks (who, what, created_at) values ('new', 'a,b', now())");
+    db.wait_until(
+        "select count(*) from predictd_clicks_recommendations where user_id = 'new'",
+        "5",
+    );
+}
+
+fn the_gate_is_fair(db: &Database) {
+    with_clicks(db);
+    let learn = |flags: &[&str]| db.json(&job(&[&["learn"], flags].concat()));
+    learn(&[]);
+    assert_eq!(
+        [learn(&[]), learn(&["--method", "popular"])].map(|own| own["activated"].clone()),
+        [true, false]
+    );
+    add_clicks(db, 150..300);
+    let worse = learn(&[
+        "--method",
+        "als",
+        "--ranks",
+        "1",
+        "--iterations",
+        "2,3",
+        "--regularisations",
+        "0.1,1",
+    ]);
+    assert_eq!(worse["activated"], false);
+    assert!(worse["previous"]["basis"].as_str().unwrap().contains("new to both"), "{worse}");
+    assert!(
+        worse["candidates"][4]["name"]
+            .as_str()
+            .unwrap()
+            .ends_with("1, rank 1, alpha 2, 3 iterations")
+    );
+    assert_eq!(learn(&[])["activated"], true);
+}
+
+fn the_trigger_follows_both_users_of_a_moved_row(db: &Database) {
+    db.rows("create table events (user_id uuid, item_id uuid)");
+    db.rows("insert into events select md5((n % 40)::text)::uuid, md5((n % 31)::text)::uuid from generate_series(1, 200) n");
+    let job = |arguments: &[&'static str]| {
+        [arguments, &["--kind", "recommend", "--source", "events"]].concat()
+    };
+    db.ok(&job(&["learn", "--predict"]));
+    db.ok(&job(&["init", "--trigger"]));
+    db.rows("update events set user_id = md5('new')::uuid where ctid = '(0,1)'");
+    assert_eq!(db.count("predictd_queue"), 2);
+    assert_eq!(db.json(&job(&["predict"]))["predicted"], 2);
+    assert_eq!(
+        db.value("select distinct pg_typeof(item_id)::text from predictd_events_recommendations"),
+        "uuid"
+    );
+}
+
+fn a_large_table_without_an_index_is_read_whole(db: &Database) {
+    db.rows("create table clicks as select md5((n % 3001)::text) as user_id, n % 97 as item_id from generate_series(1, 270000) n");
+    let learned = db.json(&job(&["learn", "--method", "popular"]));
+    assert_eq!((&learned["rows_read"], &learned["users"]), (&270_000.into(), &3001.into()));
+    assert_eq!(db.json(&job(&["predict", "--batch-size", "2500"]))["predicted"], 3001);
+}
+
+fn what_cannot_be_recommended_is_refused_with_the_cure(db: &Database) {
+    with_clicks(db);
+    let refuses = |code, flags: &str, words: &str| {
+        db.command(&job(&flags.split(' ').collect::<Vec<_>>())).fails(code, &[words]);
+    };
+    refuses(1, "predict", "no model yet");
+    refuses(1, "learn --user-column shopper", "with --user-column");
+    refuses(1, "learn --weight-column amount", "with --weight-column");
+    refuses(1, "learn --items products", "--items");
+    refuses(2, "learn --label-column weight", "does not apply");
+    refuses(2, "learn --split time", "needs dates");
+    refuses(2, "learn --top 0", "from 1 to");
+    refuses(2, "learn --method ease --ranks 8", "methods als and auto");
+    db.ok(&job(&["learn", "--method", "popular"]));
+    refuses(1, "predict --item-column weight", "the model learned from");
+    db.rows("update clicks set weight = 0");
+    refuses(1, "learn", "weight above zero");
+    db.rows("insert into clicks select n % 50, n, 1 from generate_series(1, 251000) n");
+    refuses(1, "learn", "more than 250000 items");
+}
