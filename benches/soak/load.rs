@@ -147,7 +147,8 @@ impl Client {
         let user = self.random.i64(0..2 * USERS);
         let item = self.random.i64(0..ITEMS + 5);
         let weight = self.random.i8(-1..8);
-        self.run(&match self.random.u8(..20) {
+        let change = self.random.u8(..20);
+        self.run(&match change {
             0 => format!("delete from visits where user_id = {user}"),
             1..3 => format!("delete from visits where id = {id}"),
             3..5 => format!("update visits set user_id = {user}, bought = not bought where id = {id}"),

@@ -39,7 +39,7 @@ struct RetrainFlags {
     /// Retrain this often
     #[arg(long = "learn-every", value_name = "TIME")]
     every: Option<String>,
-    /// Retrain after this many newly labelled rows
+    /// Retrain after this many newly labelled rows, or lists that new rows have changed
     #[arg(long = "learn-after-rows", value_name = "N")]
     after_rows: Option<u32>,
     #[command(flatten)]

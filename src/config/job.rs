@@ -37,6 +37,11 @@ impl Job {
         &self.layout.job
     }
 
+    /// Whether anything is to be done about an answer that has lost its source rows.
+    pub fn follows_deletes(&self) -> bool {
+        self.on_delete == OnDelete::Delete || self.layout.shape.is_grouped
+    }
+
     /// Its kind's own settings, for a command that works only with that family of kinds.
     pub fn kind_as<Kind: JobKind>(&self) -> Result<&Kind, Invalid> {
         (&*self.kind as &dyn Any).downcast_ref().ok_or_else(|| {

@@ -7,9 +7,12 @@ use super::{Error, Result, Source, TableName};
 
 impl Source {
     pub(super) fn catalogue_statement(&self, table: &TableName, column: &Column) -> String {
+        let ignores_case =
+            self.table.inputs.first().is_some_and(|own| own.column.sql_type == "citext");
+        let name = self.name_sql(column);
         format!(
             "select {} from {} where {} is not null",
-            self.name_sql(column),
+            if ignores_case { format!("lower({}::text)", column.sql()) } else { name },
             table.quoted(),
             column.sql()
         )

@@ -1,9 +1,14 @@
 //! Reads a grouped source, in which a key is all the rows that share an id.
 
 use super::catalog::Column;
+use super::client::param;
+use super::fingerprint::of_nulls;
 use super::page::PageQuery;
+use super::registry::NO_VERSION;
 use super::source_table::InputColumn;
-use super::{Axis, Nature, Selection, Source, ValueType, Wanted};
+use super::{
+    Axis, Nature, Page, Result, Selection, Source, SourceRow, Stored, Tables, ValueType, Wanted,
+};
 
 /// Where each page reads the whole table, they are so many times as large.
 const UNORDERED_PAGES: usize = 25;
@@ -72,5 +77,39 @@ impl Source {
             conditions.sql(),
         );
         PageQuery { source, selection, wanted, rows, params: conditions.params }
+    }
+}
+
+impl Tables {
+    /// For those of the ids in `$1` whose fingerprint is not `$2`.
+    pub(super) fn unemptied_statement(&self) -> String {
+        let keys = &self.source.table.keys;
+        format!(
+            "select {} from {} p where p.id = any({}) and coalesce(p.fingerprint, 0) <> $2",
+            keys.sent("p.id"),
+            self.output.name,
+            keys.all_received("$1", self.output.id.wide_type())
+        )
+    }
+
+    /// Those of these orphans that do not yet have the answer to a group without rows.
+    pub async fn empty_groups(&self, orphans: &[String]) -> Result<Page> {
+        let shape = &self.layout().shape;
+        let fingerprint = of_nulls(shape);
+        let orphans = orphans.to_vec();
+        let params = [param(&orphans), param(&fingerprint)];
+        let ids: Vec<String> =
+            self.db().client.column(&self.unemptied_statement(), &params).await?;
+        let empty = |id| SourceRow {
+            id,
+            created_at: None,
+            inputs: vec![None; shape.inputs.len()],
+            label: None,
+            stored: Stored::Outdated,
+            stored_version: Some(NO_VERSION),
+            checksum: None,
+            fingerprint: Some(fingerprint),
+        };
+        Ok(Page { rows: ids.into_iter().map(empty).collect(), ..Page::default() })
     }
 }

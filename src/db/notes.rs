@@ -48,7 +48,8 @@ pub(super) fn creation_statements(Source { db, table: source, .. }: &Source) -> 
             table.columns.first().filter(|_| syntax.needs_indexes)
         {
             statements.push(format!(
-                "create index if not exists {}_key on {} ({member})",
+                // A hash, since a tree refuses a long id.
+                "create index if not exists {}_key on {} using hash ({member})",
                 name.name,
                 name.quoted()
             ));

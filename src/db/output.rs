@@ -162,7 +162,9 @@ impl Tables {
     pub async fn suspects(&self, after: Option<&String>, rows: usize) -> Result<Suspects> {
         let Db { client, dialect } = self.db();
         let narrowed = dialect.suspects(client, &self.source.table, &self.output, after, rows);
-        if let Some(suspects) = narrowed.await? {
+        if !self.layout().shape.is_grouped
+            && let Some(suspects) = narrowed.await?
+        {
             return Ok(suspects);
         }
         let ids: Vec<String> =

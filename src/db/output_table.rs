@@ -42,6 +42,19 @@ impl OutputTable {
         let id = needed("id")?.clone();
         for answer in layout.shape.answers.iter().filter(|answer| answer.is_required) {
             let column = needed(answer.name)?;
+            let is_of_numbers =
+                |sql_type: &str| sql_type.contains("int") || sql_type.starts_with("numeric");
+            if let Some(list) = source.stored_type(answer.value_type)
+                && is_of_numbers(&column.sql_type)
+                && !is_of_numbers(&list)
+            {
+                return Err(unfit(format!(
+                    "has {} of type {}, and now needs {list}; drop it and the tables {}stored_* with their views",
+                    answer.name,
+                    column.sql_type,
+                    layout.view_prefix()
+                )));
+            }
             let holds_numbers = Nature::of(column) == Some(Nature::Number);
             let is_floating = ["real", "double precision"].contains(&&column.sql_type[..]);
             let is_for_others =

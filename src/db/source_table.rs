@@ -206,6 +206,15 @@ impl SourceTable {
         format!("{} = any({})", self.id.sql(), self.keys.all_received("$1", self.id.wide_type()))
     }
 
+    /// The same for a row that keeps its answer from being an orphan. The filter has a say only
+    /// for a group, whose answer is made from the rows that match.
+    pub fn is_present(&self) -> String {
+        match self.filter().filter(|_| self.layout.shape.is_grouped) {
+            Some(filter) => format!("{} and {filter}", self.is_among_given()),
+            None => self.is_among_given(),
+        }
+    }
+
     /// On a line of its own, in case it ends in a comment.
     pub fn filter(&self) -> Option<String> {
         self.layout.filter.as_ref().map(|filter| format!("({filter}\n)"))
@@ -216,13 +225,13 @@ impl SourceTable {
         if self.raw_bytes { format!("convert_to({text}, 'SQL_ASCII')") } else { text.into() }
     }
 
-    /// A query for those of the ids in `$1` that it has, as it spells them, whatever the filter says.
+    /// A query for those of the ids in `$1` that it has, as it spells them, by `is_present`.
     pub fn existing_statement(&self) -> String {
         let id = self.keys.sent(&self.id.sql());
         format!(
             "select distinct {id} from {} where {}",
             self.layout.source.quoted(),
-            self.is_among_given()
+            self.is_present()
         )
     }
 

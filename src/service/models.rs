@@ -100,11 +100,15 @@ pub fn check_kind(job: &Job, kind_of_model: &str) -> Result<()> {
 
 /// Returns whether it went well. Predictions matter more than views, so a failure is only logged.
 pub async fn store_notes(source: &Source, version: i32, all: &[Notes]) -> bool {
+    let mut are_all_stored = true;
     for own in all {
         if let Err(error) = notes::store(source, version, own).await {
-            tracing::warn!("the SQL views do not show model version {version}: {error}");
-            return false;
+            tracing::warn!(
+                "a view does not show model version {version}: {error}; if a column's type has changed, drop the job's table that ends in {}, and run `predictd init`",
+                own.table.name
+            );
+            are_all_stored = false;
         }
     }
-    true
+    are_all_stored
 }

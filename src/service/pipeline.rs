@@ -97,13 +97,7 @@ impl Pipeline {
     /// Answers the pending rows of a selection, except those that wait for a retry. Returns how
     /// many rows were dealt with.
     pub async fn settle(&self, selection: Selection) -> Result<u64> {
-        // Along the ids, groups are mostly answered for a new model, which must not call for another.
-        let is_along_ids = matches!(selection, Selection::Span(Span { axis: Axis::Id, .. }));
-        let settled = self.work_through(selection, Listed::Skip).await?.settled;
-        if self.job.layout.shape.is_grouped && !is_along_ids {
-            self.monitor.state().new_labels += settled as i64;
-        }
-        Ok(settled)
+        Ok(self.work_through(selection, Listed::Skip).await?.settled)
     }
 
     /// Tries failed rows again, and forgets those that now have a prediction or are gone.
@@ -209,7 +203,7 @@ impl Pipeline {
             return Ok(false);
         }
         self.settle(self.select(&queued.ids)).await?;
-        if self.job.on_delete == OnDelete::Delete {
+        if self.job.follows_deletes() {
             self.delete_orphans(&queued.ids).await?;
         }
         trigger::acknowledge(db, job, &queued).await?;
@@ -222,10 +216,20 @@ impl Pipeline {
         Ok(Cleared { deleted: self.delete_orphans(&suspects.ids).await?, next: suspects.next })
     }
 
-    /// Deletes the predictions among `ids` whose source row is gone, and returns how many.
+    /// Deletes the predictions among `ids` whose source row is gone, and returns how many. A group
+    /// that is to be kept gets the answer to no rows instead, or it would never follow a new model.
     async fn delete_orphans(&self, ids: &[String]) -> Result<u64> {
         let orphans = self.tables.orphans(ids).await?;
         if orphans.is_empty() {
+            return Ok(0);
+        }
+        if self.job.on_delete == OnDelete::Keep {
+            self.answer_page(
+                self.tables.empty_groups(&orphans).await?,
+                Listed::Skip,
+                &mut Outcome::default(),
+            )
+            .await?;
             return Ok(0);
         }
         self.mark_unpublished();
@@ -298,14 +302,23 @@ impl Pipeline {
         Ok(rows)
     }
 
+    /// Whether a pending row counts towards `after_rows`.
+    fn calls_for_training(&self, row: &SourceRow) -> bool {
+        self.redo == Redo::Nothing
+            && match self.job.layout.shape.is_grouped {
+                // A group that is pending for a new model must not call for another.
+                true => row.stored_version.is_none_or(|version| version == self.predictor.version),
+                false => row.label.is_some() && self.tables.source.has_labels(),
+            }
+    }
+
     /// Returns the ids that were recorded as failed.
     async fn answer(&self, mut rows: Vec<SourceRow>) -> Result<Vec<String>> {
         if rows.is_empty() {
             return Ok(Vec::new());
         }
         self.mark_unpublished();
-        let counts_labels = self.redo == Redo::Nothing && self.tables.source.has_labels();
-        let labelled = rows.iter().filter(|row| row.label.is_some() && counts_labels).count();
+        let labelled = rows.iter().filter(|row| self.calls_for_training(row)).count();
         let relabelled = rows.extract_if(.., |row| row.stored.is_current()).collect();
         rows.extend(self.writer().relabel(relabelled).await);
         let predictor = self.predictor.clone();

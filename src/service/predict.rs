@@ -13,7 +13,7 @@ use super::predictor::Predictor;
 use super::schedule::Scan;
 use super::walk::{self, Walked};
 use super::{drift, is_passing};
-use crate::config::{Job, OnDelete};
+use crate::config::Job;
 use crate::db::registry::BUNDLED;
 use crate::db::{Axis, Db, Span, Tables, failures, progress};
 
@@ -90,7 +90,7 @@ pub async fn run(
     {
         steps.extend([Step::SetRedo(Redo::OtherAnswers), Step::Scan(Scan::new(None), None)]);
     }
-    steps.extend((job.on_delete == OnDelete::Delete).then_some(Step::Orphans(None)));
+    steps.extend(job.follows_deletes().then_some(Step::Orphans(None)));
     steps.retain(|step| scope != Scope::Failed || matches!(step, Step::Begin | Step::Retry(_)));
 
     // Whatever had ended by now is answered at the end, so a daemon need not look at it again.

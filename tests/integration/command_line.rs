@@ -248,6 +248,8 @@ fn the_demos_of_tables_take_generated_rows_or_a_file() {
     }
     let file = repository("tests/fixtures/format-3-rows.csv").display().to_string();
     let own = predictd(&["demo", "--kind", "regress", &file]).succeeds();
+    let clicks = predictd(&["demo", "--kind", "recommend", "--method", "ease"]).succeeds();
+    assert!(clicks.contains("all made up") && clicks.contains("chess 3 ("), "{clicks}");
     assert!(own.contains("to predict \"visits\"") && own.contains("held-out rows"), "{own}");
 }
 

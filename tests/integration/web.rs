@@ -6,6 +6,7 @@ tests! {
     health_and_metrics_are_served: on_postgres,
     strangers_and_oversized_requests_are_refused: on_postgres,
     the_dashboard_shows_a_table_job: on_postgres_with("chromium"),
+    the_dashboard_shows_tables_and_lists_as_text: on_postgres_with("chromium"),
     the_dashboard_shows_tweets_as_text: on_postgres_with("chromium"),
 }
 
@@ -127,4 +128,28 @@ fn the_dashboard_shows_a_table_job(db: &Database) {
         assert!(page.contains(shown), "{shown} is not in {page}");
     }
     assert!(!page.contains("><img"), "{page}");
+}
+
+fn the_dashboard_shows_tables_and_lists_as_text(db: &Database) {
+    db.with_shops(300).rows("update shops set town = '<img src=x>' where town = 'town 1'");
+    for (keys, shown) in [
+        (
+            "kind = 'regress'\nlearn.formula = 'sales ~ size + town'",
+            ["class=\"whiskers", "Residuals"],
+        ),
+        (
+            "kind = 'classify'\nlabel_column = 'thrives'\nfeatures = ['town', 'size']\nlearn.vary = 'size'",
+            ["class=\"mark\"", "rises to 50%"],
+        ),
+        (
+            "kind = 'recommend'\nuser_column = 'luck'\nitem_column = 'town'",
+            ["Because of", "Similar item"],
+        ),
+    ] {
+        let config =
+            db.file("job.toml", format!("[jobs.job{}]\nsource = 'shops'\n{keys}", keys.len()));
+        db.ok(&["learn", "--predict", "--config", &config]);
+        let page = dashboard(db, &db.daemon(&[&["--config", &config], &LISTEN[..]].concat()));
+        assert!(shown.iter().all(|part| page.contains(part)) && !page.contains("><img"), "{page}");
+    }
 }

@@ -72,6 +72,7 @@ fn writing_statements(tables: &Tables) -> Vec<String> {
         inputs,
         label: None,
         stored: Stored::Nothing,
+        stored_version: None,
         checksum: None,
         fingerprint: None,
     };
@@ -139,6 +140,7 @@ async fn group_statements(db: &Db) -> Vec<String> {
     let layout = &settings.jobs[0].layout;
     let tables = Tables::planned(db, layout).await.unwrap();
     let mut all = tables.creation_statements().unwrap();
+    all.push(tables.unemptied_statement());
     all.push(tables.source.catalogue_statement(&layout.source, &Column::new("id", "bigint")));
     for table in layout.shape.notes {
         all.push(notes::upsert_statement(&tables.source, table, 1, &mut Feed::new(&[])));

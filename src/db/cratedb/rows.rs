@@ -53,6 +53,7 @@ impl Rows for CrateDb {
             ids.iter().map(String::as_str).zip(&mut page.rows).collect();
         let note_stored = |stored: Row| {
             if let Some(row) = by_id.get_mut(stored.try_get::<_, &str>("id_text")?) {
+                row.stored_version = stored.try_get("stored_version")?;
                 row.stored = match row.stored {
                     Stored::Nothing => compare(query, output, row, &stored)?,
                     _ => Stored::Misplaced,
@@ -174,8 +175,7 @@ fn compare(
     if has_date_in_key && row.created_at != stored.try_get("stored_date")? {
         return Ok(Stored::Misplaced);
     }
-    let version: Option<i32> = stored.try_get("stored_version")?;
-    if query.wanted.redo_unless.is_some_and(|current| version != Some(current)) {
+    if query.wanted.redo_unless.is_some_and(|current| row.stored_version != Some(current)) {
         return Ok(Stored::Outdated);
     }
     if row.fingerprint != stored.try_get("stored_fingerprint")? {

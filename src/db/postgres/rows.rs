@@ -37,6 +37,7 @@ impl Rows for Postgres {
         }
         let note_stored = |row: &Row, decoded: &mut SourceRow| {
             note_fingerprint(row, decoded)?;
+            decoded.stored_version = row.try_get("stored_version")?;
             decoded.stored = match row.try_get("stands")? {
                 None => Stored::Nothing,
                 Some(_) if row.try_get("is_misplaced")? => Stored::Misplaced,
@@ -63,7 +64,7 @@ impl Rows for Postgres {
             source.keys.received("given", output.id.wide_type()),
             output.as_id(&source.id.sql()),
             source.layout.source.quoted(),
-            source.is_among_given(),
+            source.is_present(),
         );
         client.column(&statement, &[param(&ids)]).await
     }

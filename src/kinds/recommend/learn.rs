@@ -1,5 +1,6 @@
 //! Reads all interactions, searches for the best settings, and fits those to everything.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
@@ -34,9 +35,10 @@ pub async fn learn(job: &RecommendKind, rows: &TrainingRows) -> Result<Learned> 
         "{} has {row_count} rows, and the limit is {MAX_ROWS}; keep the recent ones with a filter, or add them up by pair in a table",
         rows.table()
     );
-    if let Some(items) = &job.items {
-        rows.source().catalogue(items).await?;
-    }
+    let catalogue = match &job.items {
+        Some(items) => Some(HashSet::from_iter(rows.source().catalogue(items).await?)),
+        None => None,
+    };
     let columns = Columns {
         user: job.user_column.clone(),
         item: job.item_column.clone(),
@@ -67,7 +69,7 @@ pub async fn learn(job: &RecommendKind, rows: &TrainingRows) -> Result<Learned> 
     );
     let calls_off_when_dropped = called_off.drop_guard();
     let job = job.clone();
-    let learned = compute::train(move || fit(&job, columns, collector, watch)).await?;
+    let learned = compute::train(move || fit(&job, columns, collector, catalogue, watch)).await?;
     calls_off_when_dropped.disarm();
     learned
 }
@@ -83,6 +85,7 @@ fn fit(
     job: &RecommendKind,
     columns: Columns,
     collector: Collector,
+    catalogue: Option<HashSet<String>>,
     watch: Stopwatch,
 ) -> Result<Learned> {
     let pairs_without_interest = collector.pairs_without_interest;
@@ -105,7 +108,9 @@ fn fit(
     let ranker = Ranker::fit(&plan, &data.matrix, item_count, &watch);
     ensure!(!watch.is_called_off(), "the training was called off");
     watch.note("finding similar items");
-    let similar = Similar::find(&data, job.top);
+    let is_allowed = |item| catalogue.as_ref().is_none_or(|all| all.contains(item));
+    let similar =
+        Similar::find(&data, job.top, &data.items.iter().map(is_allowed).collect::<Vec<_>>());
     let mut audience = Audience::default();
     if job.has_audience {
         watch.note("finding each item's audience");

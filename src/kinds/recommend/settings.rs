@@ -10,7 +10,7 @@ use crate::model::recommend::{Grid, Method, Split};
 
 const DEFAULT_TOP: usize = 40;
 const MAX_TOP: usize = 500;
-const MAX_RANK: usize = 512;
+const MAX_RANK: usize = 256;
 const MAX_ITERATIONS: usize = 200;
 const MAX_COMBINATIONS: usize = 200;
 
@@ -87,6 +87,9 @@ fn grid(
 ) -> Result<Grid, String> {
     if matches!(method, Method::Ease | Method::Popular) && ranks.len() + iterations.len() > 0 {
         return Err("ranks and iterations are for the methods als and auto; leave them out".into());
+    }
+    if method == Method::Popular && !regularisations.is_empty() {
+        return Err("the method popular has no regularisations; leave them out".into());
     }
     let sizes = [ranks.len(), iterations.len(), regularisations.len()];
     let combinations = sizes.iter().fold(1, |all: usize, &size| all.saturating_mul(size.max(1)));

@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::choice::LeftOut;
-use super::{bins, glm, measures};
+use super::wording::Wording;
+use super::{coefficients, measures};
 use crate::kinds::Fields;
 use crate::model::table::{Candidate, Feature, Table, TableModel, Task, scores};
 use crate::wording::{count, percent, printable, significant, table};
@@ -52,8 +53,8 @@ impl Account<'_> {
             .with("baseline", record.constant_score)?
             .with("scores", measures::json(&record.scores))?;
         match self.model.form.table() {
-            Some(Table::Glm(table)) => glm::fields(table, fields),
-            Some(Table::Bins(table)) => bins::Wording::new(self.model, table).fields(fields),
+            Some(Table::Glm(table)) => coefficients::fields(table, fields),
+            Some(Table::Bins(table)) => Wording::new(self.model, table).fields(fields),
             None => Ok(fields),
         }
     }
@@ -67,8 +68,8 @@ impl Account<'_> {
         let remarks: Vec<String> = remarks.iter().map(|remark| printable(remark)).collect();
         let record = &self.model.record;
         let tables = match self.model.form.table() {
-            Some(Table::Glm(table)) => glm::text(table, &self.model.label),
-            Some(Table::Bins(table)) => bins::Wording::new(self.model, table).text(),
+            Some(Table::Glm(table)) => coefficients::text(table, &self.model.label),
+            Some(Table::Bins(table)) => Wording::new(self.model, table).text(),
             None => format!("{}\n\n{}", self.features_table(), self.members_table()),
         };
         format!(

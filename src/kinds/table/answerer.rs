@@ -10,7 +10,8 @@ use serde_json::json;
 use super::columns::{self, Predicted};
 use super::explanation::Reasons;
 use super::settings::TableKind;
-use super::{bins, glm, model};
+use super::wording::Wording;
+use super::{coefficients, model};
 use crate::db::{SourceRow, Values};
 use crate::kinds::drift::Drift;
 use crate::kinds::{Answerer, Fields, LoadedModel, ModelColumns, Report};
@@ -173,10 +174,8 @@ impl Answerer for TableAnswerer {
         });
         let fields = Fields::default().with("model", model)?;
         Ok(match self.model.form.table() {
-            Some(Table::Glm(table)) => glm::fields(table, fields)?,
-            Some(Table::Bins(table)) => {
-                bins::Wording::new(&self.model, table).panel_data(fields)?
-            }
+            Some(Table::Glm(table)) => coefficients::fields(table, fields)?,
+            Some(Table::Bins(table)) => Wording::new(&self.model, table).panel_data(fields)?,
             None => fields,
         })
     }

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::coefficients;
 use super::gather::Sample;
-use super::glm;
 use crate::model::table::{Table, TableModel, vetting};
 use crate::wording::count;
 
@@ -20,7 +20,7 @@ pub fn all(
     active: &serde_json::Value,
 ) -> Vec<String> {
     let mut cautions = match model.form.table() {
-        Some(Table::Glm(glm)) => glm::cautions(glm),
+        Some(Table::Glm(glm)) => coefficients::cautions(glm),
         _ => Vec::new(),
     };
     cautions.extend(giveaways(model, sample));

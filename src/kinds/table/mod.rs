@@ -8,6 +8,7 @@ mod answerer;
 mod bins;
 mod cautions;
 mod choice;
+mod coefficients;
 mod columns;
 mod explanation;
 mod file_scores;
@@ -23,6 +24,7 @@ mod reports;
 mod settings;
 mod shape;
 mod split;
+mod wording;
 
 use std::sync::Arc;
 

@@ -9,7 +9,8 @@ use serde_json::json;
 use super::method::Goal;
 use super::settings::TableKind;
 use super::shape::{FEATURE_NOTES, SCORE_NOTES};
-use super::{bins, columns, glm, measures};
+use super::wording::Wording;
+use super::{coefficients, columns, measures};
 use crate::checks::Invalid;
 use crate::db::notes::Notes;
 use crate::db::{Value, Values};
@@ -35,7 +36,7 @@ impl LoadedModel for TableModel {
         ];
         let of_method = match self.form.table() {
             Some(Table::Glm(table)) => {
-                vec![("method", json!("glm")), ("fit", glm::fit_json(table))]
+                vec![("method", json!("glm")), ("fit", coefficients::fit_json(table))]
             }
             Some(Table::Bins(_)) => vec![("method", json!("bins"))],
             None => Vec::new(),
@@ -67,8 +68,8 @@ impl LoadedModel for TableModel {
             Notes { table: &SCORE_NOTES, rows: vec![scores] },
         ];
         match self.form.table() {
-            Some(Table::Glm(table)) => notes.push(glm::notes(table)),
-            Some(Table::Bins(table)) => notes.extend(bins::Wording::new(self, table).notes()),
+            Some(Table::Glm(table)) => notes.push(coefficients::notes(table)),
+            Some(Table::Bins(table)) => notes.extend(Wording::new(self, table).notes()),
             None => {}
         }
         notes

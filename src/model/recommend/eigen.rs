@@ -23,6 +23,8 @@ impl Eigen {
     pub fn of(matrix: &Array2<f32>) -> Eigen {
         let size = matrix.nrows();
         let mut matrix: Vec<f32> = matrix.iter().copied().collect();
+        // What is left of a direction that the matrix lacks is rounding, and never settles.
+        let rounding = f32::EPSILON * matrix.iter().copied().fold(0.0, f32::max);
         let mut vectors = Array2::eye(size);
         let axes = vectors.as_slice_mut().unwrap_or_default();
         for _ in 0..MOST_SWEEPS {
@@ -31,7 +33,8 @@ impl Eigen {
             {
                 let [first, shared, second] =
                     [(one, one), (one, other), (other, other)].map(|(a, b)| matrix[a * size + b]);
-                if shared.abs() <= NEGLIGIBLE * (first * second).abs().sqrt() || !shared.is_normal()
+                if shared.abs() <= NEGLIGIBLE * (first * second).abs().sqrt() + rounding
+                    || !shared.is_normal()
                 {
                     continue;
                 }

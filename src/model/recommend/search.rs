@@ -15,8 +15,8 @@ use super::weighting::Weighting;
 use super::{als, ease};
 use crate::model::watch::Watch;
 
-/// A change must raise the score by this factor, or it is taken for chance.
-const GAIN: f64 = 1.002;
+/// A change is taken for chance unless it raises the score by this share, over the root of the users.
+const CHANCE: f64 = 0.14;
 const LONGEST_CLIMB: usize = 5;
 /// Of the time that is left, if ALS follows.
 const SHARE_OF_EASE: f64 = 0.45;
@@ -172,6 +172,10 @@ impl<'a> Search<'a> {
         search.found
     }
 
+    fn gain(&self) -> f64 {
+        1.0 + CHANCE / (self.holdout.histories.len().max(1) as f64).sqrt()
+    }
+
     fn chosen_ndcg(&self) -> f64 {
         self.found.candidates[self.found.chosen].scores.ndcg
     }
@@ -208,7 +212,7 @@ impl<'a> Search<'a> {
             scores,
             seconds: took.as_secs_f64(),
         });
-        let is_better = best.as_ref().is_none_or(|best| scores.ndcg > GAIN * best.ndcg);
+        let is_better = best.as_ref().is_none_or(|best| scores.ndcg > self.gain() * best.ndcg);
         if is_better {
             *best = Some(Best { recipe, fitted, ndcg: scores.ndcg, took, place });
         }
@@ -340,7 +344,7 @@ impl<'a> Search<'a> {
         let scores = self.judge(&fitted, &variants.iter().map(narrowed).collect::<Vec<_>>());
         let best = variants.iter().zip(scores).max_by(|(_, a), (_, b)| a.ndcg.total_cmp(&b.ndcg));
         let Some((variant, scores)) = best else { return };
-        if scores.ndcg > GAIN * self.chosen_ndcg() {
+        if scores.ndcg > self.gain() * self.chosen_ndcg() {
             self.found.chosen = self.found.candidates.len();
             mix.clone_from(variant);
         }

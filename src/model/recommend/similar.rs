@@ -41,11 +41,17 @@ fn sample_size(by_user: &Sparse, by_item: &Sparse, most_work: u64) -> Option<usi
 }
 
 impl Similar {
-    pub fn find(data: &Interactions, top: usize) -> Similar {
-        Similar::find_within(data, top, MOST_WORK)
+    /// Only the `allowed` items are listed, but all have a list.
+    pub fn find(data: &Interactions, top: usize, allowed: &[bool]) -> Similar {
+        Similar::find_within(data, top, allowed, MOST_WORK)
     }
 
-    pub(super) fn find_within(data: &Interactions, top: usize, most_work: u64) -> Similar {
+    pub(super) fn find_within(
+        data: &Interactions,
+        top: usize,
+        allowed: &[bool],
+        most_work: u64,
+    ) -> Similar {
         let by_item = data.matrix.transposed(data.items.len());
         let sizes: Vec<f32> = by_item.rows().map(|users| users.len() as f32).collect();
         let sample = sample_size(&data.matrix, &by_item, most_work);
@@ -71,7 +77,9 @@ impl Similar {
             for other in met {
                 let size = sizes[other as usize];
                 let shared = (scale * std::mem::take(&mut counts[other as usize]) as f32).min(size);
-                best.offer(other, shared / (sizes[item] + size - shared));
+                if allowed[other as usize] {
+                    best.offer(other, shared / (sizes[item] + size - shared));
+                }
             }
             best.finish()
         };

@@ -130,10 +130,10 @@ fn similar_items_are_exact_or_say_that_they_are_estimated() {
     let overlap = |other: u32| {
         (&users(0) & &users(other)).len() as f32 / (&users(0) | &users(other)).len() as f32
     };
-    let exact = Similar::find(&data, 30);
+    let exact = Similar::find(&data, 30, &[true; 40]);
     assert!(exact.sample.is_none() && exact.lists[0].len() == 19);
     assert!(exact.lists[0].iter().all(|own| own.score == overlap(own.number)));
-    let estimated = Similar::find_within(&data, 30, 100_000);
+    let estimated = Similar::find_within(&data, 30, &[true; 40], 100_000);
     assert!(estimated.sample.is_some() && estimated.lists[0] != exact.lists[0]);
     assert!(estimated.lists[0].iter().all(|own| (own.score - overlap(own.number)).abs() < 0.08));
 }
@@ -159,4 +159,45 @@ fn marks_are_those_worked_out_by_hand() {
     let marks = Marks::of((1..=50).map(|rank| [1, 3, 11, 41].contains(&rank)), 4);
     let ideal = 1.0 + 1.0 / 3.0_f64.log2() + 0.5 + 1.0 / 5.0_f64.log2();
     assert!((marks.ndcg - 1.5 / ideal).abs() < 1e-12 && marks.recall == 0.75);
+}
+
+const FIXTURES: [&[u8]; 3] = [
+    include_bytes!("../../../tests/fixtures/format-5-als.model"),
+    include_bytes!("../../../tests/fixtures/format-5-ease-by-items.model"),
+    include_bytes!("../../../tests/fixtures/format-5-ease-by-users.model"),
+];
+
+fn list_of(model: &Recommender) -> Vec<Scored> {
+    model.ranker.lists(&[History::of(&[(0, 1.0), (3, 4.0)])], Holdout::REQUEST).concat()
+}
+
+#[test]
+fn models_of_the_fifth_format_still_answer_alike() {
+    for (bytes, (item, score)) in
+        FIXTURES.into_iter().zip([("item 3", 0.20666), ("item 3", 0.33913), ("item 6", 0.12181)])
+    {
+        let model = Recommender::from_bytes(bytes).unwrap();
+        let first = list_of(&model)[0];
+        assert!(
+            model.items[first.number as usize] == item && (first.score - score).abs() < 1e-4,
+            "{first:?}"
+        );
+    }
+}
+
+#[test]
+fn a_model_with_any_byte_changed_is_refused_or_answers() {
+    const HEADER_BYTES: usize = 52;
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut refused = 0;
+    for fixture in FIXTURES.iter().cycle().take(3000) {
+        let mut payload = fixture[HEADER_BYTES..].to_vec();
+        let place = random.usize(..payload.len());
+        payload[place] = random.u8(..);
+        match Recommender::from_bytes(&envelope::seal(5, &payload)) {
+            Ok(model) => assert!(list_of(&model).iter().all(|listed| listed.score.is_finite())),
+            Err(_) => refused += 1,
+        }
+    }
+    assert!(refused > 0);
 }

@@ -17,6 +17,7 @@ const MODEL_RETRY: Duration = Duration::from_secs(60);
 
 /// Keeps reading the catalogue to a small share of the time.
 const CATALOGUE_REST_FACTOR: u32 = 30;
+const LONGEST_CATALOGUE_REST: Duration = Duration::from_secs(15);
 
 pub struct ModelFollower {
     db: Db,
@@ -106,7 +107,8 @@ impl ModelFollower {
         let start = Instant::now();
         if self.job.kind.catalogue().is_some() && start >= self.next_catalogue {
             let present = current.with_present_catalogue(&self.db).await;
-            self.next_catalogue = start + start.elapsed() * CATALOGUE_REST_FACTOR;
+            self.next_catalogue =
+                start + (start.elapsed() * CATALOGUE_REST_FACTOR).min(LONGEST_CATALOGUE_REST);
             self.catalogue_error = present.as_ref().err().map(|error| format!("{error:#}"));
             if let Ok(Some(present)) = present {
                 tracing::info!("the catalogue has changed, so every answer is made again");

@@ -187,7 +187,8 @@ impl Sweep {
 
     fn end_phase(&mut self) {
         self.scan = Scan::new(None);
-        if self.phase == SweepPhase::Source && self.pace.on_delete == OnDelete::Delete {
+        let follows_deletes = self.pace.on_delete == OnDelete::Delete || self.pace.is_grouped;
+        if self.phase == SweepPhase::Source && follows_deletes {
             self.phase = SweepPhase::Output;
             return;
         }
@@ -235,7 +236,7 @@ mod tests {
                 sweep.begin(now);
                 steps += 1;
                 let mut stretch = Stretch::default();
-                stretch.add_page(PageEnd::from((steps % 30 > 0).then(|| steps.to_string())), 0);
+                stretch.add_page(PageEnd::from((steps % 15 > 0).then(|| steps.to_string())), 0);
                 sweep.record(now + second, &stretch);
             }
         }

@@ -167,7 +167,9 @@ impl Watch {
             return;
         };
         self.millions = (look.rows as f64 / 1e6).max(SMALL_TABLE_MILLIONS);
-        self.has_removals |= look.has_removals && self.pace.on_delete == OnDelete::Delete;
+        // For groups, the sweep reviews both tables, and meanwhile new rows are still found here.
+        let is_ours = self.pace.on_delete == OnDelete::Delete && !self.pace.is_grouped;
+        self.has_removals |= look.has_removals && is_ours;
         let follows_removals = self.has_removals && now >= self.output_due;
         self.pass = Some(Pass {
             has_rows: look.has_writes,

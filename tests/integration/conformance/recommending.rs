@@ -9,6 +9,7 @@ tests! {
     the_daemon_follows_clicks_items_and_models: on_both,
     ids_of_any_type_stay_as_they_are: on_both,
     the_gate_is_fair: on_postgres,
+    new_users_call_for_a_training_and_a_new_model_does_not: on_postgres,
     the_trigger_follows_both_users_of_a_moved_row: on_postgres,
     a_large_table_without_an_index_is_read_whole: on_postgres,
     what_cannot_be_recommended_is_refused_with_the_cure: on_postgres,
@@ -97,6 +98,14 @@ fn lists_and_views_follow_the_interactions(db: &Database) {
     db.rows("insert into clicks values (0, 0, 1), (0, 0, 1)");
     assert_eq!([predicted(&[]), predicted(&["--repeat"])], [1, 153]);
     assert!(db.count(&own) > 500);
+
+    // A list that is kept must still follow the model, and so becomes that of no history.
+    let config = db.file(
+        "filter.toml",
+        "[jobs.clicks]\nkind = 'recommend'\nrepeat = true\nfilter = 'user_id <> 5'",
+    );
+    assert_eq!([predicted(&["--config", &config]), predicted(&["--config", &config])], [1, 0]);
+    assert_eq!(db.count("(select distinct items from predicted_clicks where id in (5, 202)) s"), 1);
 }
 
 fn the_daemon_follows_clicks_items_and_models(db: &Database) {
@@ -215,7 +224,19 @@ fn the_gate_is_fair(db: &Database) {
             .unwrap()
             .ends_with("1, rank 1, alpha 2, 3 iterations")
     );
-    assert_eq!(learn(&[])["activated"], true);
+    assert_eq!(learn(&["--method", "ease", "--regularisations", "50"])["activated"], true);
+}
+
+fn new_users_call_for_a_training_and_a_new_model_does_not(db: &Database) {
+    with_clicks(db);
+    db.ok(&job(&["learn", "--predict", "--method", "popular"]));
+    let daemon = db.daemon(&job(&["--learn-after-rows", "20", "--listen", "127.0.0.1:0"]));
+    add_clicks(db, 150..175);
+    db.wait_until("select count(*) from predicted_clicks where model_version = 2", "175");
+    daemon.wait_for_whole_sweep();
+    daemon.stop();
+    assert_eq!(db.count("predictd_models"), 2);
+    assert_eq!(db.count("predictd_progress where counter >= 20"), 0);
 }
 
 fn the_trigger_follows_both_users_of_a_moved_row(db: &Database) {
@@ -257,7 +278,9 @@ fn what_cannot_be_recommended_is_refused_with_the_cure(db: &Database) {
     refuses(2, "learn --method ease --ranks 8", "methods als and auto");
     db.ok(&job(&["learn", "--method", "popular"]));
     refuses(1, "predict --item-column weight", "the model learned from");
-    db.rows("update clicks set weight = 0");
+    db.rows("alter table clicks alter item_id type text");
+    refuses(1, "learn", "now needs text[]");
+    db.rows("alter table clicks alter item_id type bigint using item_id::bigint; update clicks set weight = 0");
     refuses(1, "learn", "weight above zero");
     db.rows("insert into clicks select n % 50, n, 1 from generate_series(1, 251000) n");
     refuses(1, "learn", "more than 250000 items");

@@ -1,7 +1,5 @@
 //! The method `bins`. The sample gives the bins, and the database counts all rows into them.
 
-mod wording;
-
 use anyhow::{Result, bail};
 use foldhash::HashMap;
 
@@ -17,7 +15,6 @@ use crate::model::table::{
     Answers, Cell, Feature, FeatureType, Form, Levels, MAX_LEVELS, Readable, Table, Unlisted,
     scores,
 };
-pub use wording::Wording;
 
 /// About the most groups that the database is asked for.
 const MOST_GROUPS: u64 = 1_000_000;

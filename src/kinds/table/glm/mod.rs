@@ -2,15 +2,14 @@
 //! file for the iterations. Its score is from fits to parts of the sample.
 
 mod intake;
-mod report;
 mod spool;
 
 use std::ops::Range;
 
 use anyhow::{Result, ensure};
 
-use super::columns;
 use super::lesson::{Lesson, Taught};
+use super::{coefficients, columns};
 use crate::compute;
 use crate::db::{Draw, Share};
 use crate::kinds::TrainingRows;
@@ -22,7 +21,6 @@ use crate::model::table::glm::{
 use crate::model::table::{Cell, Form, Readable, Table, Task, Unlisted, scores};
 use crate::model::watch::Watch;
 use intake::Intake;
-pub use report::{cautions, fields, fit_json, notes, text};
 use spool::Spool;
 
 /// For all folds together, in rows times the square of the coefficients.
@@ -70,7 +68,7 @@ fn fit_all(
     ensure!(
         gaps.is_empty() || row_count > design.width() as u64,
         "too few rows have a value for every term: {row_count} of {rows_read}{}; leave such columns out with --formula or --ignore",
-        report::reasons(&gaps)
+        coefficients::reasons(&gaps)
     );
     let fit = fit(&design, outcome, &mut spool, watch, "fitting")?;
     let summary = Summary {

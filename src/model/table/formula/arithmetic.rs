@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::mistake::{Mention, Mistake};
 use super::scanner::Scanner;
-use super::{Mention, Mistake};
 
 /// Steps work on a stack: a column or a number goes on top, and the others replace what is there.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -11,8 +11,9 @@
 //! In the outermost sum, `0` or `1` may stand for a crossing.
 
 use super::arithmetic::{Reader, Step, Unary};
+use super::mistake::{Mention, Mistake};
 use super::scanner::Scanner;
-use super::{Formula, Mention, Mistake, Node, Sign, Transform, Variable};
+use super::syntax::{Formula, Node, Sign, Transform, Variable};
 
 const MAX_BYTES: usize = 20_000;
 const A_TERM: &str = "a column, a dot, or a function such as log(x)";
@@ -30,31 +31,35 @@ enum Nesting {
     InBrackets,
 }
 
-pub fn parse(text: &str) -> Result<Formula, Mistake> {
-    let scanner = Scanner::new(text);
-    if text.len() > MAX_BYTES {
-        let problem = format!("it is longer than {MAX_BYTES} bytes; write a dot for all columns");
-        return Err(scanner.mistake_at(MAX_BYTES, problem));
-    }
-    let mut parser = Parser { scanner, mentions: Vec::new(), has_dot: false, has_intercept: true };
-    let (label, transform) = parser.left_side()?;
-    let right_side = parser.sum(Nesting::Outermost)?;
-    let Parser { scanner, mentions, has_dot, has_intercept } = parser;
-    match scanner.peek() {
-        None => Ok(Formula {
-            text: text.into(),
-            label,
-            transform,
-            mentions,
-            has_dot,
-            has_intercept,
-            right_side,
-        }),
-        Some(')') => Err(scanner.mistake("this ) closes nothing; remove it")),
-        Some('~') => {
-            Err(scanner.mistake("only one column may stand before one ~, as in y ~ a + b"))
+impl Formula {
+    pub fn parse(text: &str) -> Result<Formula, Mistake> {
+        let scanner = Scanner::new(text);
+        if text.len() > MAX_BYTES {
+            let problem =
+                format!("it is longer than {MAX_BYTES} bytes; write a dot for all columns");
+            return Err(scanner.mistake_at(MAX_BYTES, problem));
         }
-        Some(_) => Err(scanner.expected("+, -, : or *")),
+        let mut parser =
+            Parser { scanner, mentions: Vec::new(), has_dot: false, has_intercept: true };
+        let (label, transform) = parser.left_side()?;
+        let right_side = parser.sum(Nesting::Outermost)?;
+        let Parser { scanner, mentions, has_dot, has_intercept } = parser;
+        match scanner.peek() {
+            None => Ok(Formula {
+                text: text.into(),
+                label,
+                transform,
+                mentions,
+                has_dot,
+                has_intercept,
+                right_side,
+            }),
+            Some(')') => Err(scanner.mistake("this ) closes nothing; remove it")),
+            Some('~') => {
+                Err(scanner.mistake("only one column may stand before one ~, as in y ~ a + b"))
+            }
+            Some(_) => Err(scanner.expected("+, -, : or *")),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Cuts a formula into names, numbers and signs.
 
-use super::{Mention, Mistake};
+use super::mistake::{Mention, Mistake};
 
 /// Of brackets. It bounds the parser's recursion.
 const MAX_DEPTH: usize = 20;

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::{Formula, Mistake, Node, Sign, Variable};
+use super::mistake::Mistake;
+use super::syntax::{Formula, Node, Sign, Variable};
 
 /// Also of coefficients, since a fit takes time by their square.
 pub const MAX_TERMS: usize = 500;

@@ -3,6 +3,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::mistake::Mention;
 use super::*;
 
 const COLUMNS: [&str; 3] = ["a", "b", "c"];

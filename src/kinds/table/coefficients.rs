@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
+use super::shape::COEFFICIENT_NOTES;
 use crate::db::Value;
 use crate::db::notes::Notes;
 use crate::kinds::Fields;
-use crate::kinds::table::shape::COEFFICIENT_NOTES;
 use crate::model::table::Label;
 use crate::model::table::glm::{Coefficient, Gap, Glm, Goodness, Outcome, Summary};
 use crate::wording::{count, printable, significant, table, with_digits};

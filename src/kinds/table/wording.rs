@@ -3,11 +3,11 @@
 use serde::Serialize;
 use serde_json::json;
 
+use super::columns;
+use super::shape::{BIN_NOTES, THRESHOLD_NOTES};
 use crate::db::Value;
 use crate::db::notes::Notes;
 use crate::kinds::Fields;
-use crate::kinds::table::columns;
-use crate::kinds::table::shape::{BIN_NOTES, THRESHOLD_NOTES};
 use crate::model::table::bins::{Bin, Bins, Course, Rule, Thresholds};
 use crate::model::table::{Feature, FeatureType, Label, TableModel};
 use crate::wording::{count, percent, printable, table};
