@@ -3,7 +3,8 @@ use std::borrow::Cow;
 use anyhow::{Context, Result};
 use rayon::prelude::*;
 
-use super::flags::{self, AnswerFlags, Global};
+use super::flags::{self, Global};
+use super::kind_flags::AnswerFlags;
 use super::model_source::ModelSource;
 use super::output;
 use crate::config::Invalid;

@@ -4,8 +4,9 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
 use super::file_flags::FileFlags;
-use super::flags::{AnswerFlags, ClassFlags, Global, TableFlags};
+use super::flags::{Global, TableFlags};
 use super::import::row_id;
+use super::kind_flags::{AnswerFlags, ClassFlags};
 use super::model_source::ModelSource;
 use super::output;
 use crate::config::{Invalid, Settings};

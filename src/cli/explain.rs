@@ -1,7 +1,8 @@
 use anyhow::Result;
 use serde::Serialize;
 
-use super::flags::{ClassFlags, Global, TableFlags};
+use super::flags::{Global, TableFlags};
+use super::kind_flags::ClassFlags;
 use super::output;
 use crate::service::explain::{Explained, explain};
 use crate::wording::printable;

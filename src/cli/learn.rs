@@ -4,7 +4,8 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::each_job::for_each_job;
-use super::flags::{Global, MethodFlags, WriteFlags};
+use super::flags::{Global, WriteFlags};
+use super::kind_flags::MethodFlags;
 use super::output;
 use super::predict;
 use crate::db::registry::BUNDLED;

@@ -11,6 +11,7 @@ mod flags;
 mod generate;
 mod import;
 mod init;
+mod kind_flags;
 mod learn;
 mod logging;
 mod model_file;

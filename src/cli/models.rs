@@ -1,4 +1,5 @@
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use serde_json::json;
@@ -9,7 +10,7 @@ use super::{build, model_file};
 use crate::Model;
 use crate::config::Settings;
 use crate::db::registry::{self, BUNDLED, NewVersion, Version};
-use crate::db::{Db, Source, notes, schema};
+use crate::db::{Db, Source, Tables, notes, schema};
 use crate::kinds::JobKind;
 use crate::model::BUNDLED_BYTES;
 use crate::service::models::{check_kind, store_notes};
@@ -120,7 +121,13 @@ impl Args {
             }
             Action::Activate { version } => {
                 schema::require(&db).await?;
-                Predictor::load(&db, job, version, port).await?;
+                let predictor = Arc::new(Predictor::load(&db, job, version, port).await?);
+                // Such a model's views are filled only once it is to be used.
+                if job.layout.shape.is_grouped
+                    && let Ok(tables) = Tables::open(&db, &job.layout).await
+                {
+                    predictor.take_over(&tables).await?;
+                }
                 registry::activate(&db, name, version).await?;
                 now_active(version)
             }

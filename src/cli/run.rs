@@ -1,7 +1,8 @@
 use anyhow::Result;
 use serde::Serialize;
 
-use super::flags::{Global, MethodFlags, WriteFlags};
+use super::flags::{Global, WriteFlags};
+use super::kind_flags::MethodFlags;
 use crate::config::{Invalid, Settings};
 use crate::service::daemon::{self, Overview, Signals};
 use crate::web;

@@ -12,8 +12,9 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 
 use super::file_flags::FileFlags;
-use super::flags::{self, FeatureFlags, Global, InteractionFlags, Kind, MethodFlags};
+use super::flags::{self, Global, Kind};
 use super::import;
+use super::kind_flags::{FeatureFlags, InteractionFlags, MethodFlags};
 use super::output::say;
 use crate::config::{Invalid, Overrides, Settings};
 use crate::service::daemon::Signals;

@@ -21,6 +21,7 @@ mod holdout;
 mod interactions;
 mod ranker;
 mod search;
+mod setting;
 mod similar;
 mod sparse;
 mod top;

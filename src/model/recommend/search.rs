@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::holdout::{Holdout, Scores};
 use super::ranker::{self, BLOCK, Fitted, Lister, Mix, Plan, Recipe};
+use super::setting::{Setting, rounded};
 use super::top::Scored;
 use super::weighting::Weighting;
 use super::{als, ease};
@@ -28,7 +29,6 @@ const PRIORS: [f32; 3] = [0.01, 0.1, 1.0];
 const FIRST_RANK: usize = 64;
 const FIRST_REGULARISATION: f32 = 0.4;
 const FIRST_ALPHA: f32 = 2.0;
-const RANKS: std::ops::RangeInclusive<usize> = 4..=128;
 /// It bounds the size of a model.
 pub const MOST_FACTORS: usize = 16_000_000;
 const ITERATIONS: usize = 8;
@@ -87,45 +87,6 @@ struct Best {
     took: Duration,
     /// Among the candidates.
     place: usize,
-}
-
-#[derive(Clone, Copy)]
-enum Setting {
-    Weighting,
-    Regularisation,
-    Alpha,
-    Rank,
-}
-
-/// With two digits, for people.
-fn rounded(number: f32) -> f32 {
-    format!("{number:.1e}").parse().unwrap_or(number)
-}
-
-impl Setting {
-    /// Nothing if the recipe has no such neighbour.
-    fn step(self, mut recipe: Recipe, factor: f32) -> Option<Recipe> {
-        let (weighting, regularisation) = match &mut recipe {
-            Recipe::Ease(own) => (&mut own.weighting, &mut own.regularisation),
-            Recipe::Als(own) => (&mut own.weighting, &mut own.regularisation),
-        };
-        match self {
-            Setting::Weighting => *weighting = Weighting::Binary,
-            Setting::Regularisation => *regularisation = rounded(*regularisation * factor),
-            Setting::Alpha | Setting::Rank => {}
-        }
-        match (self, &mut recipe) {
-            (Setting::Alpha, Recipe::Als(own)) => {
-                own.alpha = rounded(own.alpha * factor * factor.sqrt())
-            }
-            (Setting::Rank, Recipe::Als(own)) => {
-                own.rank = Some((own.rank as f32 * factor) as usize)
-                    .filter(|rank| RANKS.contains(rank))?;
-            }
-            _ => {}
-        }
-        Some(recipe)
-    }
 }
 
 impl<'a> Search<'a> {

@@ -8,6 +8,7 @@ tests! {
     lists_and_views_follow_the_interactions: on_both,
     the_daemon_follows_clicks_items_and_models: on_both,
     ids_of_any_type_stay_as_they_are: on_both,
+    one_daemon_runs_every_kind_while_one_job_trains: on_postgres,
     the_gate_is_fair: on_postgres,
     new_users_call_for_a_training_and_a_new_model_does_not: on_postgres,
     the_trigger_follows_both_users_of_a_moved_row: on_postgres,
@@ -197,6 +198,36 @@ fn ids_of_any_type_stay_as_they_are(db: &Database) {
     );
 }
 
+fn one_daemon_runs_every_kind_while_one_job_trains(db: &Database) {
+    with_clicks(db.with_tweets(10).with_shops(200));
+    let endless: Vec<String> = (57..257).map(|rank| rank.to_string()).collect();
+    let config = db.file(
+        "all.toml",
+        format!(
+            "[jobs.tweets]
+            [jobs.shops]\nkind = 'classify'\nlearn = {{ formula = 'thrives ~ size', every = '1h' }}
+            [jobs.clicks]\nkind = 'recommend'\nlearn = {{ method = 'popular', every = '1h' }}
+            [jobs.slow]\nkind = 'recommend'\nsource = 'clicks'
+            learn = {{ method = 'als', ranks = [{}], iterations = [200], every = '1h' }}",
+            endless.join(", ")
+        ),
+    );
+    db.ok(&["learn", "--config", &config, "--job", "shops"]);
+    db.ok(&["learn", "--config", &config, "--job", "clicks"]);
+    let daemon = db.daemon(&["--config", &config]);
+    db.wait_until("select count(*) from predictd_trainings where job = 'slow'", "1");
+    db.add_tweets(10..20);
+    db.add_shops(200..210, false);
+    add_clicks(db, 150..160);
+    db.wait_until_answered();
+    db.wait_until(
+        "select (select count(*) from predicted_shops), count(*) from predicted_clicks",
+        "210|160",
+    );
+    assert_eq!(db.count("predictd_models where job = 'slow'"), 0);
+    daemon.stop();
+}
+
 fn the_gate_is_fair(db: &Database) {
     with_clicks(db);
     let learn = |flags: &[&str]| db.json(&job(&[&["learn"], flags].concat()));
@@ -277,7 +308,7 @@ fn what_cannot_be_recommended_is_refused_with_the_cure(db: &Database) {
     refuses(2, "learn --top 0", "from 1 to");
     refuses(2, "learn --method ease --ranks 8", "methods als and auto");
     db.ok(&job(&["learn", "--method", "popular"]));
-    refuses(1, "predict --item-column weight", "the model learned from");
+    refuses(1, "predict --weight-column=", "the model learned from");
     db.rows("alter table clicks alter item_id type text");
     refuses(1, "learn", "now needs text[]");
     db.rows("alter table clicks alter item_id type bigint using item_id::bigint; update clicks set weight = 0");
