@@ -59,12 +59,16 @@ impl Rows for Postgres {
         output: &OutputTable,
         ids: Vec<&str>,
     ) -> Result<Vec<String>> {
+        // A full join is always hashed or merged. `not in` compares each id with each row once the
+        // rows outgrow `work_mem`, and wrong statistics do the same to `not exists`.
         let statement = format!(
-            "select given from unnest($1) given where {} not in (select {} from {} where {})",
-            source.keys.received("given", output.id.wide_type()),
+            "select given from unnest($1) given
+             full join (select {} as id from {} where {}) present on present.id = {}
+             where present.id is null",
             output.as_id(&source.id.sql()),
             source.layout.source.quoted(),
             source.is_present(),
+            source.keys.received("given", output.id.wide_type()),
         );
         client.column(&statement, &[param(&ids)]).await
     }
