@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -71,3 +72,10 @@ def start_afresh(name: str) -> None:
 
 def file_of(folder: Path, name: str, part: str) -> Path:
     return next(folder.glob(f"{name}.{part}.csv*"))
+
+
+def run_parts(parts: dict[str, Callable[[Path], None]]) -> None:
+    """Those that the arguments name after the folder, or all."""
+    for part in sys.argv[2:] or parts:
+        print(f"== {part}", flush=True)
+        parts[part](Path(sys.argv[1]))

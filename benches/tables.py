@@ -5,7 +5,6 @@ the models of its own jobs, whose names start with `bench_`. Only `accuracy` run
 """
 
 import statistics
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +14,7 @@ import lightgbm
 import numpy
 import pandas
 from common import print_row
-from jobs import Run, file_of, measure, sql, start_afresh
+from jobs import Run, file_of, measure, run_parts, sql, start_afresh
 
 CLASSIFY = ["--kind", "classify"]
 REGRESS = ["--kind", "regress"]
@@ -155,6 +154,4 @@ PARTS: dict[str, Callable[[Path], None]] = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[2:] or PARTS:
-        print(f"== {part}", flush=True)
-        PARTS[part](Path(sys.argv[1]))
+    run_parts(PARTS)

@@ -123,7 +123,7 @@ impl Args {
                 schema::require(&db).await?;
                 let predictor = Arc::new(Predictor::load(&db, job, version, port).await?);
                 // Such a model's views are filled only once it is to be used.
-                if job.layout.shape.is_grouped
+                if job.kind.replaces_older_answers()
                     && let Ok(tables) = Tables::open(&db, &job.layout).await
                 {
                     predictor.take_over(&tables).await?;

@@ -2,7 +2,7 @@
 
 use twox_hash::XxHash64;
 
-use super::{Shape, Value, Values};
+use super::{Shape, SourceRow, Value, Values};
 
 /// What a column's values are hashed with, so that a value counts differently in another column.
 pub(super) fn seed_of(column: &str) -> u64 {
@@ -15,18 +15,31 @@ pub(super) fn of_nulls(shape: &Shape) -> i64 {
     columns.fold(!seed_of(&shape.default_label) ^ shape.edition, u64::wrapping_add).cast_signed()
 }
 
-/// For a database that does not compute fingerprints itself.
-pub(super) fn of_row(shape: &Shape, inputs: &Values) -> i64 {
-    if shape.is_grouped {
-        return of_nulls(shape) ^ of_group(inputs).cast_signed();
+impl Shape {
+    /// If not, every answer that was made under the other is pending.
+    pub fn has_fingerprints_of(&self, other: &Shape) -> bool {
+        self.inputs == other.inputs && of_nulls(self) == of_nulls(other)
     }
-    let hash = |(column, value): (&str, &Option<Value>)| match value {
-        Some(Value::String(string)) => XxHash64::oneshot(seed_of(column), string.as_bytes()),
-        Some(Value::Double(number)) => XxHash64::oneshot(seed_of(column), &number.to_be_bytes()),
+}
+
+/// For a database that does not compute fingerprints itself.
+pub(super) fn fill_in(shape: &Shape, rows: &mut [SourceRow]) {
+    let of_nulls = of_nulls(shape);
+    let seeds: Vec<u64> = shape.inputs.iter().map(|input| seed_of(&input.column)).collect();
+    for row in rows {
+        let own =
+            if shape.is_grouped { of_group(&row.inputs) } else { of_row(&seeds, &row.inputs) };
+        row.fingerprint = Some(of_nulls ^ own.cast_signed());
+    }
+}
+
+fn of_row(seeds: &[u64], inputs: &Values) -> u64 {
+    let hash = |(&seed, value): (&u64, &Option<Value>)| match value {
+        Some(Value::String(string)) => XxHash64::oneshot(seed, string.as_bytes()),
+        Some(Value::Double(number)) => XxHash64::oneshot(seed, &number.to_be_bytes()),
         _ => 0,
     };
-    let hashes = shape.inputs.iter().map(|input| &input.column[..]).zip(inputs).map(hash);
-    hashes.fold(of_nulls(shape), |all, hash| all ^ hash.cast_signed())
+    seeds.iter().zip(inputs).map(hash).fold(0, |all, hash| all ^ hash)
 }
 
 /// The sum of its rows' hashes, so that their order does not matter and their number does.

@@ -139,6 +139,9 @@ impl Tables {
 
     /// Of the model that answered this id, if the output tells.
     pub async fn version_that_answered(&self, id: &str) -> Result<Option<i32>> {
+        if !self.source.could_have(id) {
+            return Ok(None);
+        }
         self.db().client.value(&self.version_statement(), &[param(&id)]).await
     }
 

@@ -12,6 +12,7 @@ mod stopwatch;
 pub mod table;
 pub mod text;
 mod training_rows;
+mod version_scores;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -73,6 +74,21 @@ pub trait JobKind: Any + std::fmt::Debug + Send + Sync {
     /// The model that answers while no stored one is active.
     fn bundled_model(&self) -> Option<&'static [u8]> {
         None
+    }
+
+    /// What `learn` needs without a config, as in "--kind and --source", if it needs more than `--job`.
+    fn needed_flags(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether a model that becomes active makes every answer pending, by its edition.
+    fn replaces_older_answers(&self) -> bool {
+        false
+    }
+
+    /// Whether its answerers tell drift.
+    fn has_drift(&self) -> bool {
+        false
     }
 
     /// Jobs with the same model share the result, so it must not depend on this one's settings.
@@ -150,7 +166,7 @@ pub trait Answerer: Send + Sync {
         bail!("this kind of job explains a text, not an id; run `predictd detect --explain TEXT`")
     }
 
-    /// From the source's newest rows. It is called only if the shape has features.
+    /// From the source's newest rows. It is called only if the kind has drift.
     fn drift(&self, _newest: &[SourceRow]) -> Option<Drift> {
         None
     }

@@ -11,9 +11,9 @@ use crate::kinds::drift::Drift;
 
 const NEWEST_ROWS: usize = 2000;
 
-/// Also stores it for the views. Nothing if the job has no features.
+/// Also stores it for the views. Nothing if the kind has no drift.
 pub async fn measure(tables: &Tables, predictor: &Arc<Predictor>) -> Result<Option<Drift>> {
-    if !predictor.has_own_inputs() || tables.layout().shape.is_grouped {
+    if !predictor.has_drift() {
         return Ok(None);
     }
     let newest = tables.newest_rows(NEWEST_ROWS).await?;

@@ -31,9 +31,6 @@ pub async fn explain(
 ) -> Result<Explained> {
     schema::require(db).await?;
     let tables = Tables::open(db, &job.layout).await?;
-    if !tables.source.could_have(id) {
-        return Err(no_such_row(&tables, id));
-    }
     tables.catch_up().await?;
     let active = registry::active(db, job.name()).await?.version;
     let answered_by = tables.version_that_answered(id).await?;
@@ -42,8 +39,7 @@ pub async fn explain(
         anyhow::Ok((predictor.open_tables(db).await?, predictor))
     };
     let (tables, predictor) = match answered_by {
-        // Where all answers follow the active model, an older one's is pending.
-        Some(version) if version != active && !job.layout.shape.is_grouped => {
+        Some(version) if version != active && !job.kind.replaces_older_answers() => {
             match open(version).await {
                 Ok(opened) => opened,
                 Err(error) => {
@@ -59,27 +55,22 @@ pub async fn explain(
     explain_with(&tables, Arc::new(predictor), id).await
 }
 
-fn no_such_row(tables: &Tables, id: &str) -> anyhow::Error {
-    anyhow!(
-        "{} has no row with the id {id:?}; check it, and the job's filter",
-        tables.layout().source
-    )
-}
-
 /// The tables must have been opened for the model.
 pub async fn explain_with(
     tables: &Tables,
     predictor: Arc<Predictor>,
     id: &str,
 ) -> Result<Explained> {
+    let no_such_row = || {
+        let source = &tables.layout().source;
+        anyhow!("{source} has no row with the id {id:?}; check it, and the job's filter")
+    };
     if !tables.source.could_have(id) {
-        return Err(no_such_row(tables, id));
+        return Err(no_such_row());
     }
     let selection = Selection::Chosen(vec![id.into()]);
     let wanted = Wanted::new(Share::ALL, 1, Some(predictor.version));
-    let Some(row) = tables.source.rows(&selection, &wanted).await?.rows.pop() else {
-        return Err(no_such_row(tables, id));
-    };
+    let row = tables.source.rows(&selection, &wanted).await?.rows.pop().ok_or_else(no_such_row)?;
     let pending = tables.pending(&selection, &wanted).await?.rows;
     Ok(Explained {
         job: tables.job().into(),

@@ -7,17 +7,15 @@ use anyhow::{Result, bail};
 use serde::Serialize;
 use serde_json::json;
 
+use super::gate::{Gate, Previous, Verdict};
+use super::models;
 use super::predictor::Predictor;
-use super::{is_passing, models};
-use crate::compute;
 use crate::config::Job;
 use crate::db::notes::Notes;
 use crate::db::registry::{self, BUNDLED, NewVersion};
 use crate::db::trainings::{self, Claim};
 use crate::db::{Db, Source, Tables, progress, schema};
-use crate::kinds::{
-    Comparison, Fields, Learned, Metric, Progress, Rival, RivalScore, TrainingRows,
-};
+use crate::kinds::{Fields, Learned, Progress, TrainingRows};
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -40,37 +38,6 @@ pub struct Report {
     /// It was activated although it did worse.
     pub forced: bool,
     pub seconds: f64,
-}
-
-/// The version that was active, on the same held-out rows.
-#[derive(Debug, Default, Serialize)]
-pub struct Previous {
-    pub version: i32,
-    pub score: Option<f64>,
-    /// Which rows that score is from, where it could not be from all the held-out ones.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub basis: Option<String>,
-    /// The new model's score on those rows.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub new_score: Option<f64>,
-    /// Why there is no score.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub not_compared: Option<String>,
-}
-
-impl Previous {
-    fn new(version: i32, comparison: &Comparison) -> Previous {
-        let unscored = Previous { version, ..Previous::default() };
-        match comparison {
-            Comparison::Scored(rival) => Previous {
-                score: Some(rival.score),
-                basis: rival.basis.clone(),
-                new_score: rival.own_score,
-                ..unscored
-            },
-            Comparison::Impossible(reason) => Previous { not_compared: reason.clone(), ..unscored },
-        }
-    }
 }
 
 #[derive(Clone)]
@@ -135,13 +102,14 @@ impl Training {
         }
         let versions = registry::list(db, job.name()).await?;
         let active = versions.into_iter().find(|version| version.active);
-        let active = active.map(|active| active.parameters).unwrap_or_default();
-        let rows = TrainingRows::open(db, &job.layout, active, self.progress.clone()).await?;
+        let active_version = active.as_ref().map_or(BUNDLED, |active| active.version);
+        let remembered = active.map(|active| active.parameters).unwrap_or_default();
+        let rows = TrainingRows::open(db, &job.layout, remembered, self.progress.clone()).await?;
         if !job.layout.shape.notes.is_empty() {
             self.check_tables(rows.active_parameters()["kind"].as_str()).await?;
         }
         // First, so that a failure to load it costs no finished training.
-        let rival = self.load_rival().await?;
+        let gate = Gate::load(db, job, active_version, self.http_port).await?;
         let Learned {
             bytes,
             metric,
@@ -154,16 +122,7 @@ impl Training {
             fields,
         } = job.kind.learn(&rows).await?;
         let held_out_rows = held_out.row_count();
-        let mut previous = None;
-        let mut rival_score = None;
-        if let Some(Contender { version, rival }) = rival {
-            let comparison = compute::train(move || held_out.score_rival(rival)).await??;
-            previous = Some(Previous::new(version, &comparison));
-            if let Comparison::Scored(score) = comparison {
-                rival_score = Some(score);
-            }
-        }
-        let is_no_worse = passes_gate(metric, score, rival_score.as_ref());
+        let Verdict { is_no_worse, previous } = gate.judge(metric, score, held_out).await?;
 
         parameters.insert("kind".into(), json!(job.kind.name()));
         parameters.insert("training_rows".into(), json!(training_rows));
@@ -215,7 +174,7 @@ impl Training {
         let tables = Tables::prepare(db, &job.layout).await?;
         models::store_notes(source, version, notes).await;
         // Here it holds up no worker.
-        if is_next && job.layout.shape.is_grouped {
+        if is_next && job.kind.replaces_older_answers() {
             self.progress.set_stage("filling the views");
             Arc::new(Predictor::load(db, job, version, *http_port).await?)
                 .take_over(&tables)
@@ -236,67 +195,5 @@ impl Training {
         }
         Tables::planned(db, &job.layout).await?;
         Ok(())
-    }
-
-    /// The active model, or the bundled one if that cannot be used.
-    async fn load_rival(&self) -> Result<Option<Contender>> {
-        let load = |version| models::load(&self.db, &self.job, version, self.http_port);
-        let mut version = registry::active(&self.db, self.job.name()).await?.version;
-        let mut loaded = None;
-        if version != BUNDLED {
-            match load(version).await {
-                Ok(active) => loaded = Some(active),
-                Err(error) if is_passing(&error) => return Err(error),
-                Err(error) => tracing::warn!("not comparing with the active model: {error:#}"),
-            }
-        }
-        if loaded.is_none() && self.job.kind.bundled_model().is_some() {
-            version = BUNDLED;
-            loaded = Some(load(BUNDLED).await?);
-        }
-        let Some(loaded) = loaded else { return Ok(None) };
-        let rival = Rival { model: loaded.model, is_bundled: version == BUNDLED };
-        Ok(Some(Contender { version, rival }))
-    }
-}
-
-/// The model to beat.
-struct Contender {
-    version: i32,
-    rival: Rival,
-}
-
-/// A new model passes unless it is shown to be worse than its rival. A score that is no number
-/// is the worst there is, or such a model could never be replaced.
-fn passes_gate(metric: Metric, score: Option<f64>, rival: Option<&RivalScore>) -> bool {
-    let bar = rival.map(|rival| rival.bar).filter(|bar| bar.is_finite());
-    match (rival.and_then(|rival| rival.own_score).or(score), bar) {
-        _ if score.is_some_and(|score| !score.is_finite()) => false,
-        (Some(score), Some(bar)) if metric.higher_is_better => score >= bar,
-        (Some(score), Some(bar)) => score <= bar,
-        _ => true,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_score_that_is_no_number_neither_passes_nor_bars_the_way() {
-        for higher_is_better in [true, false] {
-            let passes = |score: f64, bar: f64| {
-                let metric = Metric { name: "any", higher_is_better };
-                passes_gate(
-                    metric,
-                    Some(score),
-                    Some(&RivalScore { score: bar, bar, own_score: None, basis: None }),
-                )
-            };
-            assert_eq!(passes(0.9, 0.5), higher_is_better);
-            assert!(passes(0.5, 0.5));
-            assert!(passes(0.5, f64::NAN));
-            assert!(!passes(f64::NAN, 0.5));
-        }
     }
 }

@@ -7,6 +7,7 @@ pub mod daemon;
 mod drift;
 pub mod explain;
 mod failed_rows;
+pub mod gate;
 pub mod learn;
 pub mod load;
 pub mod models;

@@ -57,11 +57,8 @@ pub async fn load(db: &Db, job: &Job, version: i32, http_port: Option<u16>) -> R
 
 async fn read_bundled(job: &Job) -> Result<Arc<dyn LoadedModel>> {
     let bytes = job.kind.bundled_model().with_context(|| {
-        let flags = match job.layout.shape.has_features {
-            true if job.layout.shape.is_grouped => " with its config, or with --kind and --source",
-            true => " with its config, or with --kind, --source and --label-column",
-            false => "",
-        };
+        let flags = job.kind.needed_flags();
+        let flags = flags.map(|own| format!(" with its config, or with {own}")).unwrap_or_default();
         format!("the job {0} has no model yet; run `predictd learn --job {0}`{flags}", job.name())
     })?;
     let kind = job.kind.clone();

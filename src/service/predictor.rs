@@ -74,6 +74,10 @@ impl Predictor {
         self.columns.is_some()
     }
 
+    pub fn has_drift(&self) -> bool {
+        self.job.kind.has_drift()
+    }
+
     /// The job's tables, read as this model needs them. It fails if a column no longer fits.
     pub async fn open_tables(&self, db: &Db) -> Result<Tables> {
         let mut layout: Layout = self.job.layout.clone();

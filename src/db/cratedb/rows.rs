@@ -43,10 +43,7 @@ impl Rows for CrateDb {
             return Ok(page);
         }
         if query.source.layout.shape.has_features {
-            for row in &mut page.rows {
-                row.fingerprint =
-                    Some(fingerprint::of_row(&query.source.layout.shape, &row.inputs));
-            }
+            fingerprint::fill_in(&query.source.layout.shape, &mut page.rows);
         }
         let ids: Vec<String> = page.rows.iter().map(|row| row.id.clone()).collect();
         let mut by_id: HashMap<&str, &mut SourceRow> =

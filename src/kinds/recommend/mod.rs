@@ -53,6 +53,14 @@ impl JobKind for RecommendKind {
         self.items.as_ref()
     }
 
+    fn needed_flags(&self) -> Option<&'static str> {
+        Some("--kind and --source")
+    }
+
+    fn replaces_older_answers(&self) -> bool {
+        true
+    }
+
     fn read_model(&self, bytes: &[u8]) -> Result<Arc<dyn LoadedModel>, Error> {
         Ok(Arc::new(model::Loaded::from_bytes(bytes)?))
     }

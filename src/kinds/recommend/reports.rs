@@ -2,13 +2,15 @@
 
 use std::collections::HashSet;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use serde_json::json;
 
 use crate::db::registry::Version;
+use crate::db::reports::Record;
 use crate::db::{OutputRow, Tables, Value, Values};
+use crate::kinds::version_scores::{self, VersionScores};
 use crate::kinds::{Fact, Fields, Report, Summary};
-use crate::wording::{count, percent, table};
+use crate::wording::{count, percent};
 
 const MEASURES: [&str; 5] = ["ndcg", "recall", "coverage", "popular_ndcg", "popular_recall"];
 const SHOWN_ITEMS: usize = 6;
@@ -18,28 +20,19 @@ pub fn items_of(answer: &Values) -> &[String] {
 }
 
 pub async fn evaluation(tables: &Tables) -> Result<Report> {
-    let rows = tables.report("select * from predictd_scores order by model_version").await?;
-    ensure!(!rows.is_empty(), "the job has no model to score yet; run `predictd learn --predict`");
-    let mut lines = Vec::new();
-    let mut versions = Vec::new();
-    for row in &rows {
-        let version: i32 = row.get("model_version")?;
+    let describe = |version: i32, row: &Record| {
         let users: i64 = row.get("row_count")?;
-        let mut fields = json!({ "model_version": version, "row_count": users });
+        let mut fields = json!({ "row_count": users });
         let mut line = [const { String::new() }; 7];
         line[0] = version.to_string();
         line[1] = users.to_string();
         for (measure, cell) in MEASURES.into_iter().zip(&mut line[2..]) {
             let score: Option<f64> = row.get(measure)?;
             fields[measure] = json!(score);
-            cell.extend(score.map(|score| format!("{score:.4}")));
+            *cell = score.map(|score| format!("{score:.4}")).unwrap_or_default();
         }
-        lines.push(line);
-        versions.push(fields);
-    }
-    // The newest version's measures also stand at the top, for scripts that want one number.
-    let mut json = versions.last().cloned().unwrap_or_default();
-    json["versions"] = json!(versions);
+        Ok(VersionScores { line, fields })
+    };
     let headings = [
         ">version",
         ">held-out users",
@@ -49,7 +42,7 @@ pub async fn evaluation(tables: &Tables) -> Result<Report> {
         ">popular: NDCG@10",
         ">recall@40",
     ];
-    Ok(Report { json: serde_json::value::to_raw_value(&json)?, text: table(headings, lines) })
+    version_scores::report(tables, headings, describe).await
 }
 
 pub fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<Summary> {
@@ -77,6 +70,9 @@ pub fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<Summary
 }
 
 pub fn panel_data(latest: &[OutputRow]) -> Result<Fields> {
-    let shown = |row: &OutputRow| json!({ "id": row.id, "items": items_of(&row.answer).iter().take(SHOWN_ITEMS).collect::<Vec<_>>() });
+    let shown = |row: &OutputRow| {
+        let items: Vec<&String> = items_of(&row.answer).iter().take(SHOWN_ITEMS).collect();
+        json!({ "id": row.id, "items": items })
+    };
     Ok(Fields::default().with("latest", latest.iter().map(shown).collect::<Vec<_>>())?)
 }

@@ -1,6 +1,6 @@
 //! The kinds `classify` and `regress`: one column of a table, predicted from its others.
 //!
-//! A training goes through `choice.rs`, `gather.rs`, `lesson.rs`, its method and `gate.rs`, led by
+//! A training goes through `choice/`, `gather.rs`, `lesson.rs`, its method and `gate.rs`, led by
 //! `learn.rs`. The learning itself is in `model/table`.
 
 mod account;
@@ -62,6 +62,14 @@ impl JobKind for TableKind {
 
     fn label_column(&self) -> Option<String> {
         Some(self.approach.formula()?.label.as_ref()?.name.clone())
+    }
+
+    fn needed_flags(&self) -> Option<&'static str> {
+        Some("--kind, --source and --label-column")
+    }
+
+    fn has_drift(&self) -> bool {
+        true
     }
 
     fn read_model(&self, bytes: &[u8]) -> Result<Arc<dyn LoadedModel>, Error> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use serde::Serialize;
 use serde_json::json;
 
@@ -12,40 +12,26 @@ use super::{measures, model};
 use crate::db::registry::Version;
 use crate::db::reports::Record;
 use crate::db::{OutputRow, Tables};
+use crate::kinds::version_scores::{self, VersionScores};
 use crate::kinds::{Fact, Fields, Report, Summary};
 use crate::model::table::scores::Scores;
 use crate::model::table::{Answers, Task};
-use crate::wording::{count, table};
+use crate::wording::count;
 
 const PLOTTED_ROWS: usize = 400;
 
 /// Reads the whole output, through the same query as the view of scores.
 pub async fn evaluation(goal: Goal, tables: &Tables) -> Result<Report> {
-    let rows = tables.report("select * from predictd_scores order by model_version").await?;
-    ensure!(!rows.is_empty(), "the job has no model to score yet; run `predictd learn --predict`");
-    let mut lines = Vec::new();
-    let mut versions = Vec::new();
-    for row in &rows {
-        let version: i32 = row.get("model_version")?;
+    let describe = |version: i32, row: &Record| {
         let basis: String = row.get("basis")?;
         let scores = read_scores(goal, row)?;
-        lines.push([
-            version.to_string(),
-            basis.clone(),
-            scores.row_count.to_string(),
-            measures::line(&scores),
-        ]);
         let mut fields = measures::json(&scores);
-        fields.extend([("model_version".into(), json!(version)), ("basis".into(), json!(basis))]);
-        versions.push(fields);
-    }
-    // The newest version's measures also stand at the top, for scripts that want one number.
-    let mut json = versions.last().cloned().unwrap_or_default();
-    json.insert("versions".into(), json!(versions));
-    Ok(Report {
-        json: serde_json::value::to_raw_value(&json)?,
-        text: table([">version", "scored on", ">rows", "scores"], lines),
-    })
+        fields.insert("basis".into(), json!(basis));
+        let line =
+            [version.to_string(), basis, scores.row_count.to_string(), measures::line(&scores)];
+        Ok(VersionScores { line, fields: fields.into() })
+    };
+    version_scores::report(tables, [">version", "scored on", ">rows", "scores"], describe).await
 }
 
 fn read_scores(goal: Goal, row: &Record) -> Result<Scores> {

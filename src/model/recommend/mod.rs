@@ -4,7 +4,7 @@
 //! |---|---|
 //! | A user's rows add up to a history, and all histories to a matrix | `interactions.rs`, `sparse.rs` |
 //! | Some pairs are held out | `holdout.rs` |
-//! | Each method is fitted with several settings, and the best are mixed | `search.rs`, `als.rs`, `ease.rs`, `weighting.rs` |
+//! | Each method is fitted with several settings, and the best are mixed | `search/`, `als.rs`, `ease.rs`, `weighting.rs` |
 //! | A history gets its list | `ranker.rs`, `top.rs` |
 //! | Each item gets its like, and its users | `similar.rs`, `audience.rs` |
 //!

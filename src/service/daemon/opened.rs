@@ -47,12 +47,7 @@ impl Opened {
     }
 
     pub fn use_tables(&mut self, tables: Tables) {
-        // With other columns, every fingerprint is another.
-        let [new, old] = [&tables, &self.pipeline.tables].map(|own| &own.layout().shape);
-        if new.inputs != old.inputs
-            || new.default_label != old.default_label
-            || new.edition != old.edition
-        {
+        if !tables.layout().shape.has_fingerprints_of(&self.pipeline.tables.layout().shape) {
             self.schedule.sweep.hurry(Instant::now());
         }
         self.pipeline.tables = Arc::new(tables);
