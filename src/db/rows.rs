@@ -33,7 +33,7 @@ pub struct SourceRow {
     /// the string to the output itself, provided that the checksum still holds.
     pub(super) checksum: Option<String>,
     /// Of its features, if it is pending.
-    pub(super) fingerprint: Option<i64>,
+    pub fingerprint: Option<i64>,
 }
 
 impl SourceRow {

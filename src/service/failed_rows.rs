@@ -59,6 +59,10 @@ impl FailedRows {
 
     /// Changes when the row is edited, which earns it a new try at once.
     pub fn fingerprint(&self, row: &SourceRow) -> String {
+        // A group's lists come in any order. Its own fingerprint also follows the model.
+        if let Some(own) = row.fingerprint.filter(|_| self.job.layout.shape.is_grouped) {
+            return own.to_string();
+        }
         let own_label = row.label.as_ref().filter(|_| !self.job.layout.shape.fills_labels);
         failures::fingerprint(&row.inputs, own_label, row.created_at)
     }

@@ -75,7 +75,8 @@ pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
     if query.source.layout.shape.has_features {
         stands.push(format!("p.fingerprint = {}", fingerprint(query.source)));
     }
-    if output.ignores_case_of_ids() {
+    // The rows of a group may spell its id in several ways, and any of them will do.
+    if output.ignores_case_of_ids() && !query.source.layout.shape.is_grouped {
         stands.push("p.id::text = s.id::text collate \"C\"".into());
     }
     if let Some(version) = query.wanted.redo_unless {

@@ -19,7 +19,7 @@ fn partition_by_month(db: &Database) {
     if db.is_cratedb() {
         db.ok(&["init", "--partition-by", "month"]);
     } else {
-        db.rows(&documented_sql("docs/operations.md", 2));
+        db.rows(&documented_sql("docs/operations.md", 3));
     }
 }
 

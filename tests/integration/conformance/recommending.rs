@@ -1,38 +1,20 @@
 //! The kind `recommend`.
 
-use std::ops::Range;
-
 use crate::support::*;
 
 tests! {
     lists_and_views_follow_the_interactions: on_both,
     the_daemon_follows_clicks_items_and_models: on_both,
     ids_of_any_type_stay_as_they_are: on_both,
+    a_refused_list_is_listed_and_retried: on_both,
+    an_unreadable_row_costs_only_its_user: on_both,
+    a_user_is_one_however_the_rows_spell_it: on_postgres,
     one_daemon_runs_every_kind_while_one_job_trains: on_postgres,
     the_gate_is_fair: on_postgres,
     new_users_call_for_a_training_and_a_new_model_does_not: on_postgres,
     the_trigger_follows_both_users_of_a_moved_row: on_postgres,
     a_large_table_without_an_index_is_read_whole: on_postgres,
     what_cannot_be_recommended_is_refused_with_the_cure: on_postgres,
-}
-
-fn job<'a>(arguments: &[&'a str]) -> Vec<&'a str> {
-    [arguments, &["--kind", "recommend", "--source", "clicks"]].concat()
-}
-
-/// A user clicks only those of 90 items that leave the same remainder by 3.
-fn add_clicks(db: &Database, users: Range<u64>) {
-    let clicks_of = |user: u64| {
-        let mut random = fastrand::Rng::with_seed(user);
-        (0..12).map(move |_| format!("({user}, {}, 1)", 3 * random.u64(..30) + user % 3))
-    };
-    let values: Vec<String> = users.flat_map(clicks_of).collect();
-    db.rows(&format!("insert into clicks (user_id, item_id, weight) values {}", values.join(",")));
-}
-
-fn with_clicks(db: &Database) {
-    db.rows("create table clicks (user_id bigint, item_id integer, weight double precision)");
-    add_clicks(db, 0..150);
 }
 
 /// Whether the first five of a user's list leave this remainder.
@@ -43,17 +25,17 @@ fn suits(user: u64, taste: u64) -> String {
 }
 
 fn lists_and_views_follow_the_interactions(db: &Database) {
-    with_clicks(db);
+    db.with_clicks();
     db.rows("insert into clicks values (200, 1, null), (200, 4, 1e300), (200, 7, 2), (200, 7, -2), (200, 10, 0),
         (201, 500, -1), (202, null, 1), (null, 3, 1)");
-    let learned = db.json(&job(&["learn", "--audience", "--top", "35"]));
+    let learned = db.json(&of_clicks(&["learn", "--audience", "--top", "35"]));
     assert!(
         learned["score"].as_f64() > learned["baseline"]["ndcg"].as_f64().map(|own| 2.0 * own),
         "{learned}"
     );
     assert_eq!(db.count("predictd_clicks_popular"), 35);
     let predicted =
-        |flags: &[&str]| db.json(&job(&[&["predict"], flags].concat()))["predicted"].clone();
+        |flags: &[&str]| db.json(&of_clicks(&[&["predict"], flags].concat()))["predicted"].clone();
     assert_eq!([predicted(&[]), predicted(&[])], [153, 0]);
     let lists = "predictd_clicks_recommendations r";
     assert_eq!(
@@ -82,7 +64,7 @@ fn lists_and_views_follow_the_interactions(db: &Database) {
         9
     );
 
-    let reasons = &db.json(&job(&["explain", "200"]))["suggestions"][0];
+    let reasons = &db.json(&of_clicks(&["explain", "200"]))["suggestions"][0];
     assert_eq!(
         reasons["item_id"],
         db.value(&format!("select item_id from {lists} where user_id = 200 and rank = 1"))
@@ -92,9 +74,9 @@ fn lists_and_views_follow_the_interactions(db: &Database) {
         "later.csv",
         format!("user_id,item_id\n200,{}\n999,1\n", reasons["item_id"].as_str().unwrap()),
     );
-    assert_eq!(db.json(&job(&["evaluate", "--file", &later]))["ndcg"], 0.5);
-    assert_eq!(db.json(&job(&["evaluate"]))["ndcg"], learned["score"]);
-    assert_eq!(db.json(&job(&["status"]))["backlog"]["checked"], 153);
+    assert_eq!(db.json(&of_clicks(&["evaluate", "--file", &later]))["ndcg"], 0.5);
+    assert_eq!(db.json(&of_clicks(&["evaluate"]))["ndcg"], learned["score"]);
+    assert_eq!(db.json(&of_clicks(&["status"]))["backlog"]["checked"], 153);
 
     db.rows("insert into clicks values (0, 0, 1), (0, 0, 1)");
     assert_eq!([predicted(&[]), predicted(&["--repeat"])], [1, 153]);
@@ -110,12 +92,12 @@ fn lists_and_views_follow_the_interactions(db: &Database) {
 }
 
 fn the_daemon_follows_clicks_items_and_models(db: &Database) {
-    with_clicks(db);
+    db.with_clicks();
     db.rows("create table products (id bigint primary key)");
     db.rows("insert into products select n from generate_series(1, 100) as series (n)");
-    db.ok(&job(&["learn", "--method", "ease"]));
+    db.ok(&of_clicks(&["learn", "--method", "ease"]));
     let daemon =
-        db.daemon_after_only_sweep(&job(&["--items", "products", "--on-delete", "delete"]));
+        db.daemon_after_only_sweep(&of_clicks(&["--items", "products", "--on-delete", "delete"]));
     let with_item = |item: u64| {
         format!("select count(*) > 0 from predictd_clicks_recommendations where item_id = {item}")
     };
@@ -135,7 +117,7 @@ fn the_daemon_follows_clicks_items_and_models(db: &Database) {
     db.rows("delete from products where id = 3");
     db.wait_until(&with_item(3), "f");
     assert_eq!(db.count("predictd_clicks_similar where similar_id = 3"), 0);
-    db.ok(&job(&["learn", "--method", "als", "--force", "--items", "products"]));
+    db.ok(&of_clicks(&["learn", "--method", "als", "--force", "--items", "products"]));
     wait_for("the new lists", || {
         assert_eq!(db.count("predicted_clicks where array_length(items, 1) = 40"), 150);
         db.count("predicted_clicks where model_version = 2") == 150
@@ -174,14 +156,13 @@ fn ids_of_any_type_stay_as_they_are(db: &Database) {
         format!("who,what,created_at\n{}", (0..60).map(row).collect::<String>()),
     );
     let columns = ["--user-column", "who", "--item-column", "what"];
-    db.ok(&job(&[&["import", &file], &columns[..]].concat()));
+    db.ok(&of_clicks(&[&["import", &file], &columns[..]].concat()));
     db.rows("update clicks set what = substr(what, 1, length(what) - 1)");
     let learn = db
-        .command(&job(&[
-            &["learn", "--predict", "--split", "time", "--repeat", "--audience"],
-            &columns[..],
-        ]
-        .concat()))
+        .command(&of_clicks(
+            &[&["learn", "--predict", "--split", "time", "--repeat", "--audience"], &columns[..]]
+                .concat(),
+        ))
         .output()
         .unwrap();
     assert!(learn.status.success() && learn.stderr.is_empty(), "{learn:?}");
@@ -190,7 +171,7 @@ fn ids_of_any_type_stay_as_they_are(db: &Database) {
         found.sort_by_key(|item| ITEMS.iter().position(|own| own == item));
         assert_eq!(found, ITEMS, "{view}");
     }
-    let _daemon = db.daemon(&job(&columns));
+    let _daemon = db.daemon(&of_clicks(&columns));
     db.rows("insert into clicks (who, what, created_at) values ('new', 'a,b', now())");
     db.wait_until(
         "select count(*) from predictd_clicks_recommendations where user_id = 'new'",
@@ -198,8 +179,61 @@ fn ids_of_any_type_stay_as_they_are(db: &Database) {
     );
 }
 
+fn a_refused_list_is_listed_and_retried(db: &Database) {
+    db.with_clicks().rows(
+        "create table predicted_clicks (id bigint primary key, items bigint[], scores double precision[],
+            model_version integer, fingerprint bigint, constraint picky check (id <> 7 or model_version > 1))",
+    );
+    let learn = || db.ok(&of_clicks(&["learn", "--method", "popular", "--force"]));
+    let config = db.file("once.toml", "[jobs.clicks]\nkind = 'recommend'\nmax_attempts = 1");
+    let predict = || db.command(&["predict", "--config", &config]);
+    learn();
+    predict().fails(1, &["1 row cannot be written"]);
+    assert_eq!(db.count("predicted_clicks"), 149);
+    assert_eq!(db.value("select id, given_up from predictd_failures"), "7|t");
+
+    // A new model earns it a new try.
+    learn();
+    let daemon = db.daemon(&of_clicks(&[]));
+    db.wait_until("select count(*) from predicted_clicks where model_version = 2", "150");
+    db.wait_until("select count(*) from predictd_failures", "0");
+    daemon.stop();
+
+    db.ok(&of_clicks(&["models", "rollback"]));
+    predict().fails(1, &["1 row cannot be written"]);
+    db.rows("alter table predicted_clicks drop constraint picky");
+    db.ok(&of_clicks(&["retry"]));
+    assert_eq!(db.count("predicted_clicks where model_version = 1"), 150);
+}
+
+fn an_unreadable_row_costs_only_its_user(db: &Database) {
+    db.with_clicks().rows("alter table clicks add column amount text");
+    db.rows(
+        "create view cast_clicks as select user_id, item_id, amount::integer as weight from clicks",
+    );
+    let job = |command| [command, "--kind", "recommend", "--source", "cast_clicks"];
+    db.ok(&[&job("learn")[..], &["--method", "popular"]].concat());
+    db.rows("insert into clicks values (9, 1, 1, 'many')");
+    db.command(&job("predict")).fails(1, &["1 row cannot"]);
+    assert_eq!(db.count("predicted_cast_clicks"), 149);
+    assert_eq!(db.value("select id from predictd_failures"), "9");
+    db.rows("update clicks set amount = '3' where amount = 'many'");
+    db.ok(&job("retry"));
+    assert_eq!([db.count("predicted_cast_clicks"), db.count("predictd_failures")], [150, 0]);
+}
+
+fn a_user_is_one_however_the_rows_spell_it(db: &Database) {
+    db.rows("create extension citext; create table clicks (user_id citext, item_id integer)");
+    db.rows("insert into clicks values ('Ann', 1), ('ann', 2), ('bob', 1), ('bob', 3)");
+    db.ok(&of_clicks(&["learn", "--predict"]));
+    db.rows("update clicks set item_id = 1 where item_id = 1");
+    assert_eq!(db.json(&of_clicks(&["predict"]))["predicted"], 0);
+    assert_eq!(db.json(&of_clicks(&["explain", "ANN"]))["is_stored"], true);
+    assert_eq!(db.value("select items from predicted_clicks where id = 'ANN'"), "{3}");
+}
+
 fn one_daemon_runs_every_kind_while_one_job_trains(db: &Database) {
-    with_clicks(db.with_tweets(10).with_shops(200));
+    db.with_tweets(10).with_shops(200).with_clicks();
     let endless: Vec<String> = (57..257).map(|rank| rank.to_string()).collect();
     let config = db.file(
         "all.toml",
@@ -218,7 +252,7 @@ fn one_daemon_runs_every_kind_while_one_job_trains(db: &Database) {
     db.wait_until("select count(*) from predictd_trainings where job = 'slow'", "1");
     db.add_tweets(10..20);
     db.add_shops(200..210, false);
-    add_clicks(db, 150..160);
+    db.add_clicks(150..160);
     db.wait_until_answered();
     db.wait_until(
         "select (select count(*) from predicted_shops), count(*) from predicted_clicks",
@@ -229,14 +263,14 @@ fn one_daemon_runs_every_kind_while_one_job_trains(db: &Database) {
 }
 
 fn the_gate_is_fair(db: &Database) {
-    with_clicks(db);
-    let learn = |flags: &[&str]| db.json(&job(&[&["learn"], flags].concat()));
+    db.with_clicks();
+    let learn = |flags: &[&str]| db.json(&of_clicks(&[&["learn"], flags].concat()));
     learn(&[]);
     assert_eq!(
         [learn(&[]), learn(&["--method", "popular"])].map(|own| own["activated"].clone()),
         [true, false]
     );
-    add_clicks(db, 150..300);
+    db.add_clicks(150..300);
     let worse = learn(&[
         "--method",
         "als",
@@ -259,10 +293,10 @@ fn the_gate_is_fair(db: &Database) {
 }
 
 fn new_users_call_for_a_training_and_a_new_model_does_not(db: &Database) {
-    with_clicks(db);
-    db.ok(&job(&["learn", "--predict", "--method", "popular"]));
-    let daemon = db.daemon(&job(&["--learn-after-rows", "20", "--listen", "127.0.0.1:0"]));
-    add_clicks(db, 150..175);
+    db.with_clicks();
+    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular"]));
+    let daemon = db.daemon(&of_clicks(&["--learn-after-rows", "20", "--listen", "127.0.0.1:0"]));
+    db.add_clicks(150..175);
     db.wait_until("select count(*) from predicted_clicks where model_version = 2", "175");
     daemon.wait_for_whole_sweep();
     daemon.stop();
@@ -289,15 +323,15 @@ fn the_trigger_follows_both_users_of_a_moved_row(db: &Database) {
 
 fn a_large_table_without_an_index_is_read_whole(db: &Database) {
     db.rows("create table clicks as select md5((n % 3001)::text) as user_id, n % 97 as item_id from generate_series(1, 270000) n");
-    let learned = db.json(&job(&["learn", "--method", "popular"]));
+    let learned = db.json(&of_clicks(&["learn", "--method", "popular"]));
     assert_eq!((&learned["rows_read"], &learned["users"]), (&270_000.into(), &3001.into()));
-    assert_eq!(db.json(&job(&["predict", "--batch-size", "2500"]))["predicted"], 3001);
+    assert_eq!(db.json(&of_clicks(&["predict", "--batch-size", "2500"]))["predicted"], 3001);
 }
 
 fn what_cannot_be_recommended_is_refused_with_the_cure(db: &Database) {
-    with_clicks(db);
+    db.with_clicks();
     let refuses = |code, flags: &str, words: &str| {
-        db.command(&job(&flags.split(' ').collect::<Vec<_>>())).fails(code, &[words]);
+        db.command(&of_clicks(&flags.split(' ').collect::<Vec<_>>())).fails(code, &[words]);
     };
     refuses(1, "predict", "no model yet");
     refuses(1, "learn --user-column shopper", "with --user-column");
@@ -307,7 +341,7 @@ fn what_cannot_be_recommended_is_refused_with_the_cure(db: &Database) {
     refuses(2, "learn --split time", "needs dates");
     refuses(2, "learn --top 0", "from 1 to");
     refuses(2, "learn --method ease --ranks 8", "methods als and auto");
-    db.ok(&job(&["learn", "--method", "popular"]));
+    db.ok(&of_clicks(&["learn", "--method", "popular"]));
     refuses(1, "predict --weight-column=", "the model learned from");
     db.rows("alter table clicks alter item_id type text");
     refuses(1, "learn", "now needs text[]");

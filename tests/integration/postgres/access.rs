@@ -5,6 +5,7 @@ tests! {
     sslmode_means_what_it_does_in_libpq: on_postgres_with_tls,
     the_documented_grants_are_enough: on_postgres,
     the_documented_grants_are_enough_for_a_column: on_postgres,
+    the_documented_grants_are_enough_to_recommend: on_postgres,
     pgbouncer_in_transaction_mode_works: on_postgres_with("pgbouncer"),
 }
 
@@ -133,6 +134,31 @@ fn the_documented_grants_are_enough_for_a_column(db: &Database) {
     db.wait_until("select max(drift_rows) from predictd_shops_features", "100");
     for command in [&["status"][..], &["evaluate"], &["explain", "1"], &["models", "prune"]] {
         db.ok(&of_shops(CLASSIFY, &[command, &["--database-url", &url]].concat()));
+    }
+    assert!(!daemon.stop().contains("denied"));
+}
+
+fn the_documented_grants_are_enough_to_recommend(db: &Database) {
+    db.with_tweets(0).with_clicks().rows("create role predictd login");
+    db.rows("revoke create on schema public from public");
+    db.rows("create table products as select generate_series(1, 80) as id");
+    db.ok(&["init"]);
+    db.ok(&of_clicks(&["init", "--trigger"]));
+    db.rows(&documented_sql("docs/operations.md", 0));
+    db.rows(&documented_sql("docs/operations.md", 2));
+    let url = db.url().replace("user=postgres", "user=predictd");
+    let as_predictd = |arguments: &[&'static str]| {
+        let mut command = db.command(&of_clicks(arguments));
+        command.env("DATABASE_URL", &url);
+        command
+    };
+    as_predictd(&["learn", "--audience", "--items", "products"]).succeeds();
+    let daemon = db.daemon(&of_clicks(&["--database-url", &url, "--items", "products"]));
+    db.add_clicks(150..160);
+    db.wait_until("select count(*) from predicted_clicks", "160");
+    assert!(db.count("predictd_clicks_similar").min(db.count("predictd_clicks_audience")) > 0);
+    for command in [&["status"][..], &["evaluate"], &["explain", "1"], &["models", "prune"]] {
+        as_predictd(command).succeeds();
     }
     assert!(!daemon.stop().contains("denied"));
 }

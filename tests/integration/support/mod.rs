@@ -1,4 +1,5 @@
 mod certificates;
+mod clicks;
 mod cratedb;
 mod database;
 mod folder;
@@ -13,6 +14,7 @@ use std::time::{Duration, Instant};
 use libtest_mimic::Trial;
 
 pub use certificates::Certificates;
+pub use clicks::of_clicks;
 pub use cratedb::{Address, CrateDb};
 pub use database::{Database, quoted};
 pub use folder::Folder;
