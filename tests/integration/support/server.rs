@@ -1,11 +1,13 @@
 //! A PostgreSQL of a test's own. `PREDICTD_TEST_POSTGRES_BIN` names the folder of its programs.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicU16, Ordering};
+use std::sync::{Arc, Mutex};
 
-use super::Folder;
+use super::folder::{Folder, Tree};
 
 /// Below the range that the kernel gives to clients, so that none takes it during a restart.
 pub fn free_port() -> u16 {
@@ -48,27 +50,26 @@ impl Server {
 
     pub fn with_settings(encoding: &str, settings: &str) -> Server {
         let server = Server { folder: Folder::new(), port: free_port() };
-        server.run(
-            "initdb",
-            &[
-                "-D",
-                "data",
-                "-U",
-                "postgres",
-                "-A",
-                "trust",
-                "-E",
-                encoding,
-                "--locale=C",
-                "--no-sync",
-            ],
-        );
+        server.make_cluster(encoding);
         let (port, folder) = (server.port, server.folder.path().display());
         server.configure(&format!(
             "port = {port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = '{folder}'\nfsync = off\nshared_buffers = 32MB\n{settings}"
         ));
         server.start();
         server
+    }
+
+    /// `initdb` takes most of a short test's time, so it runs once for each encoding.
+    fn make_cluster(&self, encoding: &str) {
+        static MADE: Mutex<BTreeMap<String, Arc<Tree>>> = Mutex::new(BTreeMap::new());
+        let known = MADE.lock().unwrap().get(encoding).cloned();
+        if let Some(cluster) = known {
+            return self.folder.restore(&cluster);
+        }
+        let flags = ["-U", "postgres", "-A", "trust", "--locale=C", "--no-sync"];
+        self.run("initdb", &[&["-D", "data", "-E", encoding], &flags[..]].concat());
+        let cluster = Arc::new(self.folder.save());
+        MADE.lock().unwrap().insert(encoding.into(), cluster);
     }
 
     pub fn folder(&self) -> &Path {
