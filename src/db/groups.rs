@@ -39,7 +39,13 @@ impl Source {
     /// Values that are equal get the same text.
     pub(super) fn name_sql(&self, column: &Column) -> String {
         match &column.sql_type[..] {
-            "numeric" | "real" | "double precision" => self.db.dialect.number_as_text(column),
+            "numeric" => self.db.dialect.number_as_text(column),
+            // A float's text may be rounded, and a whole one must keep every digit.
+            "real" | "double precision" => format!(
+                "case when abs({value}) < 9e18 and {value} = trunc({value}) then {value}::bigint::text else {} end",
+                self.db.dialect.number_as_text(column),
+                value = column.sql()
+            ),
             "citext" => format!("lower({}::text)", column.sql()),
             _ => self.db.dialect.category(column),
         }
@@ -57,7 +63,11 @@ impl Source {
         // A span of dates only says whose rows to read.
         if matches!(selection, Selection::Span(span) if span.axis == Axis::CreatedAt) {
             let ids = format!("select distinct {id} from {table} where {}", conditions.sql());
-            conditions.clauses = vec![format!("{id} = any(array({ids}))")];
+            conditions.clauses = vec![match source.is_unordered {
+                // This form is hashed, where the other would be searched for each row of a scan.
+                true => format!("({id} in ({ids})) is true"),
+                false => format!("{id} = any(array({ids}))"),
+            }];
         }
         conditions.clauses.extend(source.filter());
         let elements: Vec<String> =

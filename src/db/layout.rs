@@ -116,7 +116,7 @@ pub struct Input {
     pub copy: Option<&'static str>,
     /// Of a feature.
     pub nature: Option<Nature>,
-    /// Without such a column, it is NULL.
+    /// Of a list of numbers: without such a column, each is NaN.
     pub is_optional: bool,
 }
 

@@ -1,5 +1,7 @@
 //! Writes, relabels and deletes predictions.
 
+use std::collections::BTreeSet;
+
 use super::catalog::Relation;
 use super::client::{Param, Statement, param};
 use super::dialect::{Rehearsal, Replacement};
@@ -195,8 +197,10 @@ impl Tables {
     /// Those of `ids` for which the source shows no row.
     async fn unseen(&self, ids: &[String]) -> Result<Vec<String>> {
         let source = &self.source;
+        // A repeated id would be joined with each of its rows again.
+        let distinct = BTreeSet::from_iter(ids.iter().map(String::as_str));
         let (possible, impossible): (Vec<&str>, Vec<&str>) =
-            ids.iter().map(String::as_str).partition(|id| source.could_have(id));
+            distinct.into_iter().partition(|id| source.could_have(id));
         let db = self.db();
         let mut unseen =
             db.dialect.unseen(&db.client, &source.table, &self.output, possible).await?;

@@ -203,7 +203,13 @@ impl SourceTable {
 
     /// A condition that the id is among those of the parameter `$1`.
     pub fn is_among_given(&self) -> String {
-        format!("{} = any({})", self.id.sql(), self.keys.all_received("$1", self.id.wide_type()))
+        let id_type = self.id.wide_type();
+        let mut id = self.id.sql();
+        // A scan hashes the given ids only if they have the column's very type.
+        if self.is_unordered && self.id.family() == Family::Integer {
+            id = format!("{id}::{id_type}");
+        }
+        format!("{id} = any({})", self.keys.all_received("$1", id_type))
     }
 
     /// The same for a row that keeps its answer from being an orphan. The filter has a say only

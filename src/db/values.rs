@@ -158,9 +158,8 @@ impl std::fmt::Debug for Value {
             Value::Real(number) => number.fmt(f),
             Value::Double(number) => number.fmt(f),
             Value::Boolean(truth) => truth.fmt(f),
-            // The order in which rows are gathered is no part of their content.
-            Value::Strings(strings) => write!(f, "{} strings", strings.len()),
-            Value::Doubles(numbers) => write!(f, "{} numbers", numbers.len()),
+            Value::Strings(strings) => strings.fmt(f),
+            Value::Doubles(numbers) => numbers.fmt(f),
         }
     }
 }

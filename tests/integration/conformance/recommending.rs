@@ -8,6 +8,7 @@ tests! {
     ids_of_any_type_stay_as_they_are: on_both,
     a_refused_list_is_listed_and_retried: on_both,
     an_unreadable_row_costs_only_its_user: on_both,
+    whole_floats_keep_their_digits_as_items: on_both,
     a_user_is_one_however_the_rows_spell_it: on_postgres,
     one_daemon_runs_every_kind_while_one_job_trains: on_postgres,
     the_gate_is_fair: on_postgres,
@@ -220,6 +221,18 @@ fn an_unreadable_row_costs_only_its_user(db: &Database) {
     db.rows("update clicks set amount = '3' where amount = 'many'");
     db.ok(&job("retry"));
     assert_eq!([db.count("predicted_cast_clicks"), db.count("predictd_failures")], [150, 0]);
+}
+
+fn whole_floats_keep_their_digits_as_items(db: &Database) {
+    db.rows("create table clicks (user_id integer, item_id real, created_at timestamptz)");
+    db.rows("insert into clicks (user_id, item_id) values (1, 12345677), (2, 12345677), (2, 12345678), (3, 0.5)");
+    db.ok(&of_clicks(&["learn", "--method", "popular"]));
+    let _daemon = db.daemon_after_only_sweep(&of_clicks(&[]));
+    db.rows("insert into clicks values (0, 0.5, now())");
+    db.wait_until(
+        "select item_id from predictd_clicks_recommendations where user_id = 0 order by rank",
+        "12345677,12345678",
+    );
 }
 
 fn a_user_is_one_however_the_rows_spell_it(db: &Database) {
