@@ -1,27 +1,37 @@
 """The figures of docs/recommending.md: `recommend.py FOLDER [PART...]`.
 
 It works in the database of DATABASE_URL, which should be an empty one: it replaces the tables and
-the models of its own jobs, whose names start with `bench_`. `large` needs PostgreSQL.
+the models of its own jobs, whose names start with `bench_`. `training` and `large`
+need PostgreSQL.
 """
 
+import itertools
 import statistics
 import subprocess
-import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import implicit
 import pandas
 import scipy.sparse
 import threadpoolctl
 from common import BINARY, print_row
-from jobs import Run, connect, file_of, measure, sql, start_afresh
+from jobs import Run, connect, file_of, measure, run_parts, sql, start_afresh
 
 SETS = ["movielens", "retail", "grocery"]
 READS = 200
 CLICKS = 15
 FEW, MANY = 2, 42
+TWO_JOBS = """
+[jobs.bench_movielens]
+kind = "recommend"
+[jobs.bench_grocery]
+kind = "recommend"
+learn.every = "1h"
+"""
 
 
 def job(name: str) -> list[str]:
@@ -61,25 +71,62 @@ def accuracy(folder: Path) -> None:
         print_row(name, [*cells, done.report["chosen"]])
 
 
+@contextmanager
+def daemon(*arguments: str | Path) -> Iterator[None]:
+    with subprocess.Popen([BINARY, "run", *arguments], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield
+        finally:
+            process.terminate()
+
+
+def seconds_to_list(name: str, user: int, look_every: float) -> float:
+    """From a new user's first click."""
+    with connect() as cursor:
+        cursor.execute(f"insert into bench_{name} (user_id, item_id) values ({user}, '1')")
+        start = time.monotonic()
+        while not cursor.description or not cursor.rowcount:
+            time.sleep(look_every)
+            cursor.execute(f"select id from predicted_bench_{name} where id = {user}")
+        return time.monotonic() - start
+
+
 def delays(folder: Path) -> None:
-    """From a new user's first click to their list, with no trigger and no date."""
+    """With no trigger and no date."""
     for name in SETS:
         load(folder, name)
         run(name, "learn", "--predict", "--method", "ease")
-        cursor = connect()
         waits = []
-        with subprocess.Popen([BINARY, "run", *job(name)], stderr=subprocess.DEVNULL) as daemon:
+        with daemon(*job(name)):
             time.sleep(10)
             for user in range(-CLICKS, 0):
+                # At another moment between two polls each time.
                 time.sleep(0.23 * (user % 5))
-                cursor.execute(f"insert into bench_{name} (user_id, item_id) values ({user}, '1')")
-                start = time.monotonic()
-                while not cursor.description or not cursor.rowcount:
-                    time.sleep(0.01)
-                    cursor.execute(f"select id from predicted_bench_{name} where id = {user}")
-                waits.append(time.monotonic() - start)
-            daemon.terminate()
+                waits.append(seconds_to_list(name, user, look_every=0.03))
         print_row(name, [f"median {statistics.median(waits):.1f} s", f"longest {max(waits):.1f} s"])
+
+
+def beside_a_training(folder: Path) -> None:
+    """One job's delay with the trigger, while the same daemon trains another, and afterwards."""
+    for name in ["movielens", "grocery"]:
+        load(folder, name)
+    run("movielens", "learn", "--predict")
+    subprocess.run([BINARY, "init", "--trigger", *job("movielens")], check=True)
+    waits: dict[str, list[float]] = {"training": [], "afterwards": []}
+    with NamedTemporaryFile("w") as config, connect() as cursor:
+        config.write(TWO_JOBS)
+        config.flush()
+        with daemon("--config", config.name):
+            time.sleep(3)
+            users = itertools.count(-1, -1)
+            while len(waits["afterwards"]) < max(len(waits["training"]), 1):
+                cursor.execute("select from predictd_models where job = 'bench_grocery' and active")
+                phase = "afterwards" if cursor.rowcount else "training"
+                waits[phase].append(1000 * seconds_to_list("movielens", next(users), 0.001))
+                time.sleep(0.1)
+    for phase, own in waits.items():
+        cells = [f"median {statistics.median(own):.0f} ms", f"longest {max(own):.0f} ms"]
+        print_row(f"{phase}, {len(own)} clicks", cells)
 
 
 def beside_implicit(folder: Path) -> None:
@@ -129,11 +176,10 @@ def large(_: Path) -> None:
 PARTS: dict[str, Callable[[Path], None]] = {
     "accuracy": accuracy,
     "delays": delays,
+    "training": beside_a_training,
     "implicit": beside_implicit,
     "large": large,
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[2:] or PARTS:
-        print(f"== {part}", flush=True)
-        PARTS[part](Path(sys.argv[1]))
+    run_parts(PARTS)

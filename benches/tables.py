@@ -146,11 +146,32 @@ def large(_: Path) -> None:
     print(f"log loss {report['score']:.4f}, and {report['baseline']:.4f} for a constant")
 
 
+def readable(_: Path) -> None:
+    """The figures of docs/readable.md: eight numbers, and a category of five values."""
+    numbers = ", ".join(f"round(random()::numeric, 3)::float8 as x{place}" for place in range(8))
+    bins = ["bins", "--features", "x0,x1", "--vary", "x1"]
+    for rows in [100_000, 1_000_000, 10_000_000]:
+        start_afresh("readable")
+        sql(
+            f"""create table bench_readable as
+                select *, random() < 1 / (1 + exp(3 - x0 - 4 * x1)) as outcome
+                from (select id, {numbers}, 'c' || id % 5 as category
+                    from generate_series(1, {rows}) id offset 0) drawn""",
+            "alter table bench_readable add primary key (id)",
+            "vacuum analyze bench_readable",
+        )
+        for method in [["glm"], bins]:
+            sql("delete from predictd_model_versions where job = 'bench_readable'")
+            done = run("readable", "learn", "--label-column", "outcome", "--method", *method)
+            print(f"{method[0]}, {rows} rows: {done.seconds:.1f} s, {done.megabytes:.0f} MB")
+
+
 PARTS: dict[str, Callable[[Path], None]] = {
     "accuracy": accuracy,
     "lightgbm": beside_lightgbm,
     "backfill": backfill,
     "large": large,
+    "readable": readable,
 }
 
 if __name__ == "__main__":

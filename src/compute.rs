@@ -21,11 +21,11 @@ fn give_way() {
     }
 }
 
-/// Runs work that needs a processor on the classifying threads, off the ones that wait for I/O.
+/// Runs work that needs a processor on the answering threads, off the ones that wait for I/O.
 pub async fn compute<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
     let (sender, receiver) = tokio::sync::oneshot::channel();
     rayon::spawn(move || _ = sender.send(work()));
-    receiver.await.context("a classifying thread stopped")
+    receiver.await.context("an answering thread stopped")
 }
 
 /// The same on as many threads of its own, so that no batch waits in line behind long work.

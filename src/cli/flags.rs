@@ -45,11 +45,11 @@ pub struct Global {
     #[arg(long, global = true, value_name = "FILE", env = "PREDICTD_CONFIG")]
     #[serde(skip)]
     config: Option<PathBuf>,
-    /// Only this job of the config
+    /// Only this job of the config; without one, the name of the job that --kind makes
     #[arg(long, global = true, value_name = "NAME", env = "PREDICTD_JOB")]
     #[serde(skip)]
     job: Option<String>,
-    /// Classifying threads [default: the machine's cores]
+    /// Threads that answer, and as many that learn [default: the machine's cores]
     #[arg(long, global = true, value_name = "N", env = "PREDICTD_THREADS")]
     threads: Option<u32>,
     /// How to write the log; PREDICTD_LOG=debug or =warn sets how much
@@ -142,7 +142,7 @@ pub struct JobName {
     /// What to predict; the last three name the job after --source [default: language]
     #[arg(long, global = true)]
     pub kind: Option<Kind>,
-    /// The table or view to read [default: tweets]
+    /// The table or view to read [default: the job's name, or tweets]
     #[arg(long, global = true, value_name = "TABLE", env = "PREDICTD_SOURCE")]
     pub source: Option<String>,
 }
@@ -178,6 +178,7 @@ pub struct TableFlags {
 
 /// For the commands that write predictions.
 #[derive(Args, Serialize)]
+#[command(next_help_heading = "Writing")]
 pub struct WriteFlags {
     /// Rows per batch [default: 10000]
     #[arg(long, value_name = "N", env = "PREDICTD_BATCH_SIZE")]

@@ -61,13 +61,13 @@ pub struct MethodFlags {
     /// How long learning may take [default: 60s; to recommend, 40s or 18s a million rows]
     #[arg(long, value_name = "TIME")]
     time_budget: Option<String>,
-    /// How rows are held out: random, time, or a column whose rows stay together [default: random]
+    /// How rows are held out: random or time; for classify and regress, also a column whose rows stay together [default: random]
     #[arg(long, value_name = "HOW")]
     split: Option<String>,
     /// Keep so many values of each category and merge the rest, in place of target statistics
     #[arg(long, value_name = "N")]
     top_categories: Option<u32>,
-    /// For regress [default: gaussian]
+    /// Of the label [default: gaussian to regress, binomial to classify]
     #[arg(long)]
     family: Option<Family>,
     /// Ranks of ALS to try [default: searched]

@@ -44,6 +44,7 @@ struct JobFlags {
 }
 
 #[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Learning from texts")]
 struct LearnFlags {
     /// Take the labels from a teacher [default: the label column, else bundled]
     #[arg(long)]

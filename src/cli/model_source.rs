@@ -13,7 +13,7 @@ use crate::model::BUNDLED_BYTES;
 
 #[derive(clap::Args)]
 pub struct ModelSource {
-    /// A model file from `predictd models export` [default: the bundled model]
+    /// A model file from `predictd models export` [default: the bundled model; for a table, the active one]
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
     /// Use the database's active model; any connection flag says so too

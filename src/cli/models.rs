@@ -38,7 +38,7 @@ enum Action {
     /// Make a version the active one; running daemons follow within seconds
     #[command(after_help = "Example:\n  predictd models activate 3")]
     Activate {
-        /// 0 is the bundled model
+        /// 0 is the bundled model of languages
         version: i32,
     },
     /// Go back to the version that was active before
@@ -52,7 +52,7 @@ enum Action {
         /// A new file; - is standard output
         #[arg(default_value = "-")]
         file: PathBuf,
-        /// 0 is the bundled model [default: the active one]
+        /// 0 is the bundled model of languages [default: the active one]
         #[arg(long, value_name = "N")]
         version: Option<i32>,
         /// Replace the file if it exists
