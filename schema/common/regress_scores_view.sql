@@ -14,12 +14,14 @@ from predictd_stored_scores s
 left join (
     select model_version,
         count(*) as row_count,
-        avg((prediction - label) * (prediction - label)) as squared_error,
+        -- PostgreSQL refuses a product or a quotient that is too small for a double.
+        avg(case when abs(prediction - label) < 1e-150 then 0.0
+            else (prediction - label) * (prediction - label) end) as squared_error,
         avg(abs(prediction - label)) as mae,
         population_variance(label) as label_variance,
         (count(*) filter (where label >= low and label <= high))::double precision / count(*)
             as coverage,
-        avg(case when label <= 0 then 2 * prediction
+        avg(case when label < 1e-150 then 2 * prediction
             else 2 * (label * ln(label / greatest(prediction, 1e-15)) - label + prediction) end)
             as deviance
     from predicted_tweets

@@ -42,6 +42,20 @@ impl Job {
         self.on_delete == OnDelete::Delete || self.layout.shape.is_grouped
     }
 
+    pub(super) fn shares_output_with(&self, other: &Job) -> bool {
+        let [own, others] = [self, other].map(|job| &job.layout);
+        // Two such jobs would take each other's answers for edits, without end.
+        let would_race = own.shape.has_features || others.shape.has_features;
+        own.output == others.output || (would_race && usual(&own.output) == usual(&others.output))
+    }
+
+    /// Whether this is another table than its source, and the job is named after both.
+    pub fn is_also_named_after(&self, table: &TableName) -> bool {
+        let source = &self.layout.source;
+        usual(table) != usual(source)
+            && [table, source].iter().all(|own| name_after(own) == self.name())
+    }
+
     /// Its kind's own settings, for a command that works only with that family of kinds.
     pub fn kind_as<Kind: JobKind>(&self) -> Result<&Kind, Invalid> {
         (&*self.kind as &dyn Any).downcast_ref().ok_or_else(|| {
@@ -108,12 +122,16 @@ impl Job {
     }
 }
 
-/// A job's name for a table. One that loses letters ends in a hash, so that two tables never share it.
+/// Without its schema, if that is a database's default.
+fn usual(table: &TableName) -> TableName {
+    let schema = table.schema.clone().filter(|schema| schema != "public" && schema != "doc");
+    TableName { schema, name: table.name.clone() }
+}
+
+/// A job's name for a table. One that loses letters ends in a hash.
 pub(super) fn name_after(table: &TableName) -> String {
-    let name = match table.schema.as_deref() {
-        None | Some("public" | "doc") => table.name.clone(),
-        Some(schema) => format!("{schema}_{}", table.name),
-    };
+    let TableName { schema, name } = usual(table);
+    let name = schema.map_or(name.clone(), |schema| format!("{schema}_{name}"));
     let plain = name.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
     if name.is_ascii() && plain.len() <= MAX_NAME_BYTES {
         return plain;

@@ -81,7 +81,7 @@ impl Settings {
                 if overrides.file.is_some() { format!("job {name:?}: ") } else { String::new() };
             let table = tables.remove(&name).unwrap_or(toml::Table::new().into());
             let job = Job::new(&name, keys, table).map_err(|problem| prefix + &problem)?;
-            if let Some(twin) = jobs.iter().find(|other| other.layout.output == job.layout.output) {
+            if let Some(twin) = jobs.iter().find(|other| other.shares_output_with(&job)) {
                 return Err(format!(
                     "the jobs {} and {name} have the same output table; give each its own",
                     twin.name()
@@ -154,7 +154,7 @@ impl Settings {
         match self.listen {
             Some(address) if token.is_none() && !address.ip().is_loopback() => {
                 Err(Invalid(format!(
-                    "listening on {address} would show tweets to the network; set PREDICTD_TOKEN or token_file, or listen on 127.0.0.1"
+                    "listening on {address} would show your rows to the network; set PREDICTD_TOKEN or token_file, or listen on 127.0.0.1"
                 )))
             }
             _ => Ok(token),
@@ -167,10 +167,17 @@ fn name_of_only_job(overrides: &Overrides) -> Result<String, String> {
     let flag = |key: &str| overrides.job.get(key).and_then(toml::Value::as_str);
     let kind = list::find(flag("kind"))?;
     match (&overrides.only_job, flag("source")) {
+        // Without a kind, a name is more likely meant for a config that was forgotten.
+        (Some(name), _) if flag("kind").is_some() => Ok(name.clone()),
         _ if !kind.is_named_after_source => Ok(DEFAULT_JOB.into()),
-        (Some(name), _) => Ok(name.clone()),
-        (None, Some(source)) => Ok(job::name_after(&source.parse()?)),
-        (None, None) => Err(format!("a {} job needs a table; name it with --source", kind.name)),
+        (_, Some(source)) => match job::name_after(&source.parse()?) {
+            // It would have an output of its own, and yet take the default job's models.
+            name if name == DEFAULT_JOB && flag("output").is_some() => {
+                Err(format!("{name} is the default job's name; give this one another with --job"))
+            }
+            name => Ok(name),
+        },
+        (_, None) => Err(format!("a {} job needs a table; name it with --source", kind.name)),
     }
 }
 
@@ -213,6 +220,16 @@ mod tests {
         assert_eq!(["public.Odd Things", "a.t"].map(name), ["odd_things", "a_t"]);
         assert_ne!(name("рейсы"), name("цены_"));
         assert_eq!(name(&"x".repeat(60)).len(), 30);
+    }
+
+    #[test]
+    fn without_a_config_a_job_takes_its_name_only_beside_a_kind() {
+        let name = |flags: &str| {
+            let job = flags.parse().unwrap();
+            let overrides = Overrides { job, only_job: Some("mail".into()), ..Default::default() };
+            Some(Settings::load(&overrides).ok()?.jobs[0].layout.output.name.clone())
+        };
+        assert_eq!([name("kind = 'text'"), name("")], [Some("predicted_mail".into()), None]);
     }
 
     #[test]

@@ -31,8 +31,9 @@ impl OutputTable {
     pub fn new(source: &SourceTable, table: &Table) -> Result<OutputTable> {
         let layout = &source.layout;
         let unfit = |problem: String| {
+            let flag = if layout.shape.has_features { "--job or --output" } else { "--output" };
             Error::setup(format!(
-                "the output table {} {problem}, or let predictd create another with --output",
+                "the output table {} {problem}, or let predictd create another with {flag}",
                 layout.output
             ))
         };

@@ -148,6 +148,12 @@ pub trait Answerer: Send + Sync {
     /// Answers what the kind's panels post to `/api/try`.
     fn try_out(&self, request: serde_json::Value) -> Result<serde_json::Value>;
 
+    /// Whether `predict --redo` must compare answers, since the job's settings can change them
+    /// within one version.
+    fn is_swayed_by_settings(&self) -> bool {
+        false
+    }
+
     /// Is told the catalogue, if the job has one, before it answers anything.
     fn restrict(&mut self, _allowed: &[String]) {}
 

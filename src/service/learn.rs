@@ -105,8 +105,12 @@ impl Training {
         let active_version = active.as_ref().map_or(BUNDLED, |active| active.version);
         let remembered = active.map(|active| active.parameters).unwrap_or_default();
         let rows = TrainingRows::open(db, &job.layout, remembered, self.progress.clone()).await?;
-        if !job.layout.shape.notes.is_empty() {
-            self.check_tables(rows.active_parameters()["kind"].as_str()).await?;
+        if !self.force {
+            self.check_name_is_free(rows.active_parameters())?;
+        }
+        if job.layout.shape.has_features {
+            // It creates nothing, so that a failed training leaves the output free for another kind.
+            Tables::planned(db, &job.layout).await?;
         }
         // First, so that a failure to load it costs no finished training.
         let gate = Gate::load(db, job, active_version, self.http_port).await?;
@@ -125,6 +129,9 @@ impl Training {
         let Verdict { is_no_worse, previous } = gate.judge(metric, score, held_out).await?;
 
         parameters.insert("kind".into(), json!(job.kind.name()));
+        if job.layout.shape.has_features {
+            parameters.insert("source".into(), json!(job.layout.source.to_string()));
+        }
         parameters.insert("training_rows".into(), json!(training_rows));
         parameters.insert("held_out_rows".into(), json!(held_out_rows));
         parameters.insert("previous".into(), json!(previous));
@@ -183,17 +190,17 @@ impl Training {
         Ok(())
     }
 
-    /// Whether the job's name and its output are free for this kind. It creates nothing, so that a
-    /// failed training leaves them free for another.
-    async fn check_tables(&self, active_kind: Option<&str>) -> Result<()> {
-        let Training { db, job, .. } = self;
-        if let Some(other) = active_kind.filter(|&kind| kind != job.kind.name() && !self.force) {
-            bail!(
+    /// `active` is what is noted beside the active model. Kinds that keep no source there, as those
+    /// for texts do not, may replace each other.
+    fn check_name_is_free(&self, active: &serde_json::Value) -> Result<()> {
+        let job = &self.job;
+        let is_exclusive = job.layout.shape.has_features || active["source"].is_string();
+        match active["kind"].as_str() {
+            Some(other) if other != job.kind.name() && is_exclusive => bail!(
                 "the job {} has a model of kind {other}; give this one another name with --job, or replace that with --force",
                 job.name()
-            );
+            ),
+            _ => models::check_source(job, active),
         }
-        Tables::planned(db, &job.layout).await?;
-        Ok(())
     }
 }

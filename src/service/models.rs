@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::compute::compute;
 use crate::config::Job;
@@ -36,6 +36,9 @@ pub async fn load(db: &Db, job: &Job, version: i32, http_port: Option<u16>) -> R
         BUNDLED => None,
         _ => Some(registry::find(&versions, job.name(), version)?),
     };
+    if let Some(stored) = stored {
+        check_source(job, &stored.parameters)?;
+    }
     let kind = job.kind.name();
     let digest = stored.map(|stored| stored.digest.clone()).unwrap_or_default();
     // One at a time, or jobs that start together would each unpack a copy.
@@ -93,6 +96,18 @@ pub fn check_kind(job: &Job, kind_of_model: &str) -> Result<()> {
         job.kind.name()
     );
     Ok(())
+}
+
+/// `a.b` and `a_b` give a job the same name, and must not write into one output.
+pub fn check_source(job: &Job, parameters: &serde_json::Value) -> Result<()> {
+    let learned_from = parameters["source"].as_str().and_then(|name| name.parse().ok());
+    match learned_from.filter(|table| job.is_also_named_after(table)) {
+        Some(table) => bail!(
+            "the job {} belongs to the table {table}; give this one another name with --job, or take it over with `predictd learn --force`",
+            job.name()
+        ),
+        None => Ok(()),
+    }
 }
 
 /// Returns whether it went well. Predictions matter more than views, so a failure is only logged.

@@ -59,46 +59,7 @@ pub async fn run(
             Err(error) => wait_out(error, &mut backoff).await?,
         }
     };
-    if scope == Scope::Redo {
-        pipeline.redo = Redo::OtherVersions;
-    }
-
-    // An output that keeps no versions cannot say how far a redo got, so its place is stored.
-    let bookmark = (scope == Scope::Redo && !pipeline.tables.keeps_versions()).then(|| {
-        format!(
-            "redo {} {}",
-            pipeline.predictor.version,
-            pipeline.tables.source.describe_axis(Axis::Id)
-        )
-    });
-    let resume_at = match &bookmark {
-        Some(name) => pipeline.tables.source.stored_cursor(Axis::Id, name).await?,
-        None => None,
-    };
-    let mut steps = vec![
-        Step::Begin,
-        Step::Retry(None),
-        Step::Queue,
-        Step::Scan(Scan::new(resume_at.clone()), bookmark),
-    ];
-    if resume_at.is_some() {
-        steps.extend([Step::SetRedo(Redo::Nothing), Step::Scan(Scan::new(None), None)]);
-    }
-    if scope == Scope::Redo
-        && pipeline.predictor.version == BUNDLED
-        && pipeline.tables.keeps_versions()
-    {
-        steps.extend([Step::SetRedo(Redo::OtherAnswers), Step::Scan(Scan::new(None), None)]);
-    }
-    steps.extend(job.follows_deletes().then_some(Step::Orphans(None)));
-    steps.retain(|step| scope != Scope::Failed || matches!(step, Step::Begin | Step::Retry(_)));
-
-    // Whatever had ended by now is answered at the end, so a daemon need not look at it again.
-    let snapshot = pipeline.tables.source.snapshot().await.ok().flatten();
-    let mark = snapshot.filter(|_| scope != Scope::Failed).map(|now| now.oldest_open().to_string());
-    steps.push(Step::End(mark));
-
-    for mut step in steps {
+    for mut step in plan(&pipeline, scope).await? {
         loop {
             let before = step.progress(monitor);
             let outcome = step.take(&mut pipeline).await;
@@ -127,6 +88,49 @@ pub async fn run(
         failed,
         seconds: start.elapsed().as_secs_f64(),
     })
+}
+
+async fn plan(pipeline: &Pipeline, scope: Scope) -> Result<Vec<Step>> {
+    let mut steps = vec![Step::Begin];
+    if scope == Scope::Redo {
+        steps.push(Step::SetRedo(Redo::OtherVersions));
+    }
+    steps.push(Step::Retry { after: None });
+    if scope == Scope::Failed {
+        steps.push(Step::End { mark: None });
+        return Ok(steps);
+    }
+    steps.push(Step::Queue);
+    match scope {
+        Scope::Redo => steps.extend(plan_redo(pipeline).await?),
+        _ => steps.push(Step::whole_scan()),
+    }
+    if pipeline.job.follows_deletes() {
+        steps.push(Step::Orphans { after: None });
+    }
+    // Whatever had ended by now is answered at the end, so a daemon need not look at it again.
+    let snapshot = pipeline.tables.source.snapshot().await.ok().flatten();
+    steps.push(Step::End { mark: snapshot.map(|now| now.oldest_open().to_string()) });
+    Ok(steps)
+}
+
+async fn plan_redo(Pipeline { tables, predictor, .. }: &Pipeline) -> Result<Vec<Step>> {
+    if tables.keeps_versions() {
+        let mut steps = vec![Step::whole_scan()];
+        if predictor.version == BUNDLED || predictor.answerer.is_swayed_by_settings() {
+            steps.extend([Step::SetRedo(Redo::OtherAnswers), Step::whole_scan()]);
+        }
+        return Ok(steps);
+    }
+    // This output cannot say how far a redo got, so its place is stored.
+    let bookmark = format!("redo {} {}", predictor.version, tables.source.describe_axis(Axis::Id));
+    let resume_at = tables.source.stored_cursor(Axis::Id, &bookmark).await?;
+    let is_resumed = resume_at.is_some();
+    let mut steps = vec![Step::Scan { scan: Scan::new(resume_at), bookmark: Some(bookmark) }];
+    if is_resumed {
+        steps.extend([Step::SetRedo(Redo::Nothing), Step::whole_scan()]);
+    }
+    Ok(steps)
 }
 
 async fn open(
@@ -168,21 +172,34 @@ fn is_read_only(error: &anyhow::Error) -> bool {
 
 enum Step {
     Begin,
-    /// After this id.
-    Retry(Option<String>),
+    Retry {
+        after: Option<String>,
+    },
     Queue,
-    /// With the name under which to store its place.
-    Scan(Scan, Option<String>),
+    Scan {
+        scan: Scan,
+        /// The name under which to store its place.
+        bookmark: Option<String>,
+    },
     SetRedo(Redo),
-    Orphans(Option<String>),
-    /// With the mark from which a daemon looks for changes.
-    End(Option<String>),
+    Orphans {
+        after: Option<String>,
+    },
+    End {
+        /// From which a daemon looks for changes.
+        mark: Option<String>,
+    },
 }
 
 impl Step {
+    fn whole_scan() -> Step {
+        Step::Scan { scan: Scan::new(None), bookmark: None }
+    }
+
     /// Something that changes whenever work gets done.
     fn progress(&self, monitor: &Monitor) -> (u64, Option<String>) {
-        let position = if let Step::Scan(scan, _) = self { scan.position.clone() } else { None };
+        let position =
+            if let Step::Scan { scan, .. } = self { scan.position.clone() } else { None };
         (monitor.state().rows_written, position)
     }
 
@@ -192,7 +209,7 @@ impl Step {
         let job = pipeline.job.name();
         match self {
             Step::Begin => pipeline.tables.catch_up().await?,
-            Step::Retry(after) => {
+            Step::Retry { after } => {
                 let mut ids = failures::page(db, job, after.as_deref()).await?;
                 if !ids.is_empty() {
                     pipeline.retry(&ids).await?;
@@ -203,7 +220,7 @@ impl Step {
                 pipeline.failed_rows.count().await?;
             }
             Step::Queue => return Ok(!pipeline.take_queued().await?),
-            Step::Scan(scan, bookmark) => {
+            Step::Scan { scan, bookmark } => {
                 let length = if bookmark.is_some() { SHORT_STRETCH } else { STRETCH };
                 let rest = Span::above(Axis::Id, scan.position.clone());
                 let Walked { stretch, outcome } =
@@ -219,11 +236,11 @@ impl Step {
                 pipeline.publish().await?;
                 pipeline.redo = *redo;
             }
-            Step::Orphans(after) => {
+            Step::Orphans { after } => {
                 *after = pipeline.delete_orphans_after(after.as_ref()).await?.next;
                 return Ok(after.is_none());
             }
-            Step::End(mark) => {
+            Step::End { mark } => {
                 pipeline.publish().await?;
                 pipeline.store_label_count().await?;
                 // A report meets the same error, and the predictions do not depend on it.

@@ -50,11 +50,9 @@ impl ScratchServer {
             std::os::unix::fs::PermissionsExt::from_mode(0o600),
         )?;
         if let Some(user) = &server.run_as {
-            std::os::unix::fs::chown(
-                server.folder.path(),
-                Some(user.uid.as_raw()),
-                Some(user.gid.as_raw()),
-            )?;
+            for path in [server.folder.path(), &server.path("password")] {
+                std::os::unix::fs::chown(path, Some(user.uid.as_raw()), Some(user.gid.as_raw()))?;
+            }
         }
         server.run(
             "initdb",

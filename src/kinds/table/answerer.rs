@@ -123,6 +123,11 @@ impl Answerer for TableAnswerer {
         Ok(serde_json::to_value(self.reasons(cells, shown)?)?)
     }
 
+    /// By the threshold and the positive class.
+    fn is_swayed_by_settings(&self) -> bool {
+        self.model.task() == Task::Binary
+    }
+
     fn columns(&self) -> Option<ModelColumns> {
         let inputs = self.model.features.iter().map(columns::input).collect();
         Some(ModelColumns { inputs, label: self.model.label.name.clone(), edition: 0 })

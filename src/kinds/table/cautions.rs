@@ -24,6 +24,7 @@ pub fn all(
         _ => Vec::new(),
     };
     cautions.extend(giveaways(model, sample));
+    cautions.extend(merged_values(model, sample));
     // A table of coefficients shows them anyway.
     if !matches!(model.form.table(), Some(Table::Glm(_))) {
         cautions.extend(newcomers(model, active));
@@ -52,6 +53,16 @@ fn giveaways(model: &TableModel, sample: &Sample) -> Vec<String> {
             )
         })
         .collect()
+}
+
+fn merged_values(model: &TableModel, sample: &Sample) -> impl Iterator<Item = String> {
+    model.features.iter().zip(&sample.impressions).filter_map(|(feature, impression)| {
+        let [one, other] = impression.merged.as_ref()?;
+        Some(format!(
+            "{one:?} and {other:?} in {:?} count as one value, since they spell one number; if they are codes, put a letter before them in a view",
+            feature.name
+        ))
+    })
 }
 
 /// An `--ignore` that was forgotten would otherwise go unnoticed.

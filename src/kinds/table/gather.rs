@@ -36,8 +36,29 @@ pub struct Impression {
     pub names: HashMap<Cell, String>,
     /// In the values that have a name.
     pub words: usize,
+    /// Two texts that spell the same number, and so have one cell.
+    pub merged: Option<[String; 2]>,
     /// The values that rows without a label have.
     pub without_label: Vec<Cell>,
+}
+
+impl Impression {
+    fn note_text(&mut self, cell: Cell, text: &str) {
+        let has_room = self.names.len() < NAMES_PER_COLUMN;
+        if !has_room && cell.number().is_nan() {
+            return;
+        }
+        match self.names.get(&cell) {
+            Some(name) if name != text && self.merged.is_none() => {
+                self.merged = Some([name.clone(), text.into()]);
+            }
+            None if has_room => {
+                self.words += text.split_whitespace().count();
+                self.names.insert(cell, text.into());
+            }
+            _ => {}
+        }
+    }
 }
 
 /// Labelled rows.
@@ -217,12 +238,8 @@ impl Sample {
         for ((cells, impression), value) in columns.zip(values) {
             let cell = columns::cell(value);
             cells.push(cell);
-            if let Some(Value::String(text)) = value
-                && impression.names.len() < NAMES_PER_COLUMN
-                && !impression.names.contains_key(&cell)
-            {
-                impression.words += text.split_whitespace().count();
-                impression.names.insert(cell, text.clone());
+            if let Some(Value::String(text)) = value {
+                impression.note_text(cell, text);
             }
         }
     }

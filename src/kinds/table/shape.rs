@@ -8,6 +8,7 @@ const fn optional(name: &'static str, value_type: ValueType) -> AnswerColumn {
     AnswerColumn { name, value_type, is_required: false }
 }
 
+/// `Predicted` writes and reads the values of both kinds in these orders.
 const CLASS_ANSWER: [AnswerColumn; 5] = [
     AnswerColumn { name: "prediction", value_type: ValueType::String, is_required: true },
     optional("confidence", ValueType::Double),

@@ -83,7 +83,8 @@ pub fn validate<'f, L: Learner>(
         ran_out_of_time: false,
     };
     let mut best_loss = f64::INFINITY;
-    let mut last_gain = (0, f64::INFINITY);
+    let mut step_of_last_gain = 0;
+    let mut loss_at_last_gain = f64::INFINITY;
     for step in 1.. {
         let affordable = best.affordable;
         let outcomes: Vec<Step> = learners
@@ -98,10 +99,11 @@ pub fn validate<'f, L: Learner>(
             best.steps = step;
             best_loss = loss;
         }
-        if loss < last_gain.1 * (1.0 - WORTHWHILE) {
-            last_gain = (step, loss);
+        if loss < loss_at_last_gain * (1.0 - WORTHWHILE) {
+            step_of_last_gain = step;
+            loss_at_last_gain = loss;
         }
-        if step - last_gain.0 >= patience || outcomes.iter().all(|step| !step.has_more) {
+        if step - step_of_last_gain >= patience || outcomes.iter().all(|step| !step.has_more) {
             break;
         }
         let step_time = allowed.saturating_sub(allowance.left()) / step as u32;

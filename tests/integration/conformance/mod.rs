@@ -13,6 +13,7 @@ mod resilience;
 mod sources;
 mod table_answers;
 mod table_learning;
+mod table_settings;
 
 pub fn tests() -> Vec<libtest_mimic::Trial> {
     [
@@ -29,6 +30,7 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         sources::tests,
         table_answers::tests,
         table_learning::tests,
+        table_settings::tests,
     ]
     .iter()
     .flat_map(|tests| tests())

@@ -11,6 +11,10 @@ const TRIAL_SMOOTHING: f32 = 10.0;
 /// In rows.
 const MOST_SMOOTHING: f64 = 100.0;
 
+/// Places among a row's numbers, or a group's sums.
+const CURVATURE: usize = 0;
+const FIRST_MISS: usize = 1;
+
 /// For each row: its curvature, and then by how much the prediction missed.
 #[derive(Clone)]
 pub struct Evidence {
@@ -51,13 +55,13 @@ impl Trial {
     /// `known` has the sums of its group.
     #[inline]
     fn add_row(&mut self, own: &[f32], known: &[f32], shrinking: f32) {
-        let trust = 1.0 / (known[0] + shrinking);
+        let trust = 1.0 / (known[CURVATURE] + shrinking);
         let mut agreement = 0.0;
-        for (miss, sum) in own[1..].iter().zip(&known[1..]) {
+        for (miss, sum) in own[FIRST_MISS..].iter().zip(&known[FIRST_MISS..]) {
             let guess = sum * trust;
             agreement += miss * guess;
-            self.squared_guesses += f64::from(own[0] * guess * guess);
-            self.exposure += f64::from(own[0] * known[0] * trust);
+            self.squared_guesses += f64::from(own[CURVATURE] * guess * guess);
+            self.exposure += f64::from(own[CURVATURE] * known[CURVATURE] * trust);
             self.squared_misses += f64::from(miss * miss);
             self.misses += 1.0;
         }
@@ -93,10 +97,10 @@ impl Evidence {
         for ((row, &label), responses) in numbers.chunks_mut(1 + width).zip(labels).zip(responses) {
             for (output, (miss, &response)) in misses.iter_mut().zip(responses).enumerate() {
                 *miss = task.target(label, output) - response;
-                row[0] += task.curvature(response) / width as f32;
+                row[CURVATURE] += task.curvature(response) / width as f32;
             }
-            sketch.squeeze(&misses, &mut row[1..]);
-            total += f64::from(row[0]);
+            sketch.squeeze(&misses, &mut row[FIRST_MISS..]);
+            total += f64::from(row[CURVATURE]);
         }
         Evidence { width, numbers, mean_curvature: (total / labels.len() as f64) as f32 }
     }
@@ -142,8 +146,11 @@ impl Evidence {
         }
         for (own, &group) in self.numbers.chunks_exact_mut(stride).zip(group_of) {
             let known = &sums[group as usize * stride..][..stride];
-            let share = own[0] / (known[0] + verdict.smoothing);
-            own[1..].iter_mut().zip(&known[1..]).for_each(|(miss, sum)| *miss -= share * sum);
+            let share = own[CURVATURE] / (known[CURVATURE] + verdict.smoothing);
+            own[FIRST_MISS..]
+                .iter_mut()
+                .zip(&known[FIRST_MISS..])
+                .for_each(|(miss, sum)| *miss -= share * sum);
         }
     }
 }

@@ -20,6 +20,11 @@ use crate::model::table::matrix::{Column, Outline};
 const BLUR: f64 = 2.0;
 const BLURRED_FROM_ROWS: f64 = 30.0;
 
+/// Places among a level's sums.
+const ROWS: usize = 0;
+const CURVATURE: usize = 1;
+const FIRST_MISS: usize = 2;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Statistic {
     keys: Vec<Key>,
@@ -64,7 +69,7 @@ struct Tally<'a> {
 
 impl Tally<'_> {
     fn stride(&self) -> usize {
-        2 + self.tallying.evidence.width
+        FIRST_MISS + self.tallying.evidence.width
     }
 
     fn change(&mut self, part: &Range<usize>, sign: f64) {
@@ -72,8 +77,10 @@ impl Tally<'_> {
         for row in part.clone() {
             let Some(level) = self.level_of[row] else { continue };
             let sums = &mut self.sums[level as usize * stride..][..stride];
-            sums[0] += sign;
-            for (sum, &number) in sums[1..].iter_mut().zip(self.tallying.evidence.of_row(row)) {
+            sums[ROWS] += sign;
+            for (sum, &number) in
+                sums[CURVATURE..].iter_mut().zip(self.tallying.evidence.of_row(row))
+            {
                 *sum += sign * f64::from(number);
             }
         }
@@ -86,10 +93,10 @@ impl Tally<'_> {
 
     fn number(&self, level: usize, signal: usize) -> f32 {
         let sums = &self.sums[level * self.stride()..][..self.stride()];
-        let number = match sums.get(2 + signal) {
-            _ if sums[0] == 0.0 => 0.0,
-            Some(misses) => misses / (sums[1] + self.smoothing),
-            None => (sums[0] * self.level_of.len() as f64 / self.rows as f64).ln_1p(),
+        let number = match sums.get(FIRST_MISS + signal) {
+            _ if sums[ROWS] == 0.0 => 0.0,
+            Some(misses) => misses / (sums[CURVATURE] + self.smoothing),
+            None => (sums[ROWS] * self.level_of.len() as f64 / self.rows as f64).ln_1p(),
         };
         number as f32
     }
@@ -97,12 +104,12 @@ impl Tally<'_> {
     /// Of that number, and zero for a rare level.
     fn standard_error(&self, level: usize, signal: usize) -> f64 {
         let sums = &self.sums[level * self.stride()..];
-        if sums[0] < BLURRED_FROM_ROWS {
+        if sums[ROWS] < BLURRED_FROM_ROWS {
             0.0
         } else if signal < self.tallying.evidence.width {
-            (self.within * sums[1]).sqrt() / (sums[1] + self.smoothing)
+            (self.within * sums[CURVATURE]).sqrt() / (sums[CURVATURE] + self.smoothing)
         } else {
-            sums[0].sqrt().recip()
+            sums[ROWS].sqrt().recip()
         }
     }
 
@@ -149,7 +156,7 @@ impl Statistic {
         let mut tally = Tally {
             tallying,
             level_of: levels.of_row.iter().map(|&level| renumbered[level as usize]).collect(),
-            sums: vec![0.0; kept.len() * (2 + tallying.evidence.width)],
+            sums: vec![0.0; kept.len() * (FIRST_MISS + tallying.evidence.width)],
             rows: 0,
             smoothing: verdict.smoothing.into(),
             within: verdict.within,
