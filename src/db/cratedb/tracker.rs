@@ -56,6 +56,8 @@ struct Batch {
 struct BandTracker {
     /// The SQL for the name of a row's partition; nothing if the table has none.
     partition: Option<String>,
+    /// The catalog is slow, so it is asked again only after a survey has failed.
+    knows_partition: bool,
     accepted: Option<Survey>,
     latest: Option<Survey>,
     batches: VecDeque<Batch>,
@@ -135,15 +137,18 @@ impl BandTracker {
     }
 
     async fn survey(&mut self, client: &Client, source: &SourceTable) -> Result<Survey> {
-        let columns = partitioned_by(client, &source.layout.source).await?;
-        let parts = columns.iter().map(|column| format!(", {}::text, ' '", quote(column)));
-        self.partition =
-            (!columns.is_empty()).then(|| format!("concat(''{})", parts.collect::<String>()));
+        if !std::mem::take(&mut self.knows_partition) {
+            let columns = partitioned_by(client, &source.layout.source).await?;
+            let parts = columns.iter().map(|column| format!(", {}::text, ' '", quote(column)));
+            self.partition =
+                (!columns.is_empty()).then(|| format!("concat(''{})", parts.collect::<String>()));
+        }
         let mut survey = Survey::new();
         for row in client.query(&survey_statement(source, self.partition.as_deref()), &[]).await? {
             let digest = Digest { rows: row.try_get("row_count")?, sum: row.try_get("total")? };
             survey.entry(row.try_get("part")?).or_default().insert(row.try_get("band")?, digest);
         }
+        self.knows_partition = true;
         Ok(survey)
     }
 }
