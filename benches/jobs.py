@@ -23,7 +23,10 @@ class Run:
 
 
 def measure(*arguments: str | Path) -> Run:
-    """The report is the first, if the command gives several."""
+    """The report is the first, if the command gives several.
+
+    The peak of memory is never below this script's own, which a child inherits.
+    """
     start = time.monotonic()
     process = subprocess.Popen(
         [BINARY, *arguments, "--json"],
