@@ -31,6 +31,9 @@ pub async fn explain(
 ) -> Result<Explained> {
     schema::require(db).await?;
     let tables = Tables::open(db, &job.layout).await?;
+    if !tables.source.could_have(id) {
+        return Err(no_such_row(&tables, id));
+    }
     tables.catch_up().await?;
     let active = registry::active(db, job.name()).await?.version;
     let answered_by = tables.version_that_answered(id).await?;
@@ -61,16 +64,13 @@ pub async fn explain_with(
     predictor: Arc<Predictor>,
     id: &str,
 ) -> Result<Explained> {
-    let no_such_row = || {
-        let source = &tables.layout().source;
-        anyhow!("{source} has no row with the id {id:?}; check it, and the job's filter")
-    };
     if !tables.source.could_have(id) {
-        return Err(no_such_row());
+        return Err(no_such_row(tables, id));
     }
     let selection = Selection::Chosen(vec![id.into()]);
     let wanted = Wanted::new(Share::ALL, 1, Some(predictor.version));
-    let row = tables.source.rows(&selection, &wanted).await?.rows.pop().ok_or_else(no_such_row)?;
+    let row = tables.source.rows(&selection, &wanted).await?.rows.pop();
+    let row = row.ok_or_else(|| no_such_row(tables, id))?;
     let pending = tables.pending(&selection, &wanted).await?.rows;
     Ok(Explained {
         job: tables.job().into(),
@@ -79,4 +79,9 @@ pub async fn explain_with(
         is_stored: pending.iter().all(|row| row.stored.is_current()),
         reasons: compute(move || predictor.answerer.explain(&row)).await??,
     })
+}
+
+fn no_such_row(tables: &Tables, id: &str) -> anyhow::Error {
+    let source = &tables.layout().source;
+    anyhow!("{source} has no row with the id {id:?}; check it, and the job's filter")
 }

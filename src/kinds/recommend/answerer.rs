@@ -14,7 +14,7 @@ use crate::db::notes::Notes;
 use crate::db::{SourceRow, Value, Values};
 use crate::kinds::{Answerer, Fields, LoadedModel, ModelColumns, Report};
 use crate::model::hashing::mix;
-use crate::model::recommend::{History, Request, Scored};
+use crate::model::recommend::{History, Lister, Request, Scored};
 
 pub struct ListAnswerer {
     model: Arc<Loaded>,
@@ -22,6 +22,8 @@ pub struct ListAnswerer {
     repeats: bool,
     /// For each of the model's items.
     allowed: Vec<bool>,
+    /// For the three settings above.
+    lister: Lister,
 }
 
 #[derive(Deserialize)]
@@ -45,7 +47,9 @@ impl ListAnswerer {
             "the model learned from the user, item and weight columns {learned:?}, and the job names {named:?}; run `predictd learn`, or name those"
         );
         let allowed = vec![true; model.stored.items.len()];
-        Ok(ListAnswerer { model, top: job.top, repeats: job.repeats, allowed })
+        let RecommendKind { top, repeats, .. } = *job;
+        let lister = model.stored.ranker.lister(Request { top, repeats, allowed: None });
+        Ok(ListAnswerer { model, top, repeats, allowed, lister })
     }
 
     fn history(&self, row: &SourceRow) -> History {
@@ -53,9 +57,7 @@ impl ListAnswerer {
     }
 
     fn lists(&self, histories: &[History]) -> Vec<Vec<Scored>> {
-        let request =
-            Request { top: self.top, repeats: self.repeats, allowed: Some(&self.allowed) };
-        self.model.stored.ranker.lists(histories, request)
+        self.model.stored.ranker.lists(histories, &self.lister)
     }
 
     fn popular(&self) -> Vec<Scored> {
@@ -99,6 +101,9 @@ impl Answerer for ListAnswerer {
         for item in allowed.iter().filter_map(|item| self.model.number_of(item)) {
             self.allowed[item as usize] = true;
         }
+        let request =
+            Request { top: self.top, repeats: self.repeats, allowed: Some(&self.allowed) };
+        self.lister = self.model.stored.ranker.lister(request);
     }
 
     fn notes(&self) -> Vec<Notes> {

@@ -38,7 +38,7 @@ impl HeldOutPairs {
     fn on_new_pairs(&self, rival: &Loaded, new: &Holdout) -> RivalScore {
         self.watch.note("comparing with the active model");
         let ranker = Ranker::fit(&self.plan, &new.training, self.data.items.len(), &self.watch);
-        let ours = new.marks(&ranker.lists(&new.histories, Holdout::REQUEST));
+        let ours = new.marks(&ranker.lists(&new.histories, &ranker.lister(Holdout::REQUEST)));
         let numbers: Vec<Option<u32>> =
             self.data.items.iter().map(|item| rival.number_of(item)).collect();
         let theirs = new.marks_of_stranger(&rival.stored.ranker, &numbers);

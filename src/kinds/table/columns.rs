@@ -3,6 +3,7 @@
 use anyhow::{Result, anyhow};
 use jiff::tz::TimeZone;
 
+use super::method::Goal;
 use crate::db::{Input, Nature, OutputRow, SourceRow, Value, Values};
 use crate::model::table::{Cell, Feature, FeatureType, Frame};
 
@@ -47,17 +48,19 @@ impl Predicted {
     }
 
     /// A number that the output has no column for is NaN.
-    pub fn of(row: &OutputRow) -> Option<Predicted> {
+    pub fn of(goal: Goal, row: &OutputRow) -> Option<Predicted> {
         let number = |value: &Option<Value>| value.as_ref().and_then(Value::as_double);
         let text = |value: &Option<Value>| Some(value.as_ref()?.as_str()?.to_owned());
-        Some(match &row.answer[..] {
-            [prediction, confidence, probability, probabilities, _] => Predicted::Class {
-                prediction: text(prediction)?,
-                confidence: number(confidence).unwrap_or(f64::NAN),
-                probability: number(probability),
-                probabilities: text(probabilities),
-            },
-            [prediction, low, high, _] => Predicted::Number {
+        Some(match (goal, &row.answer[..]) {
+            (Goal::Classify, [prediction, confidence, probability, probabilities, _]) => {
+                Predicted::Class {
+                    prediction: text(prediction)?,
+                    confidence: number(confidence).unwrap_or(f64::NAN),
+                    probability: number(probability),
+                    probabilities: text(probabilities),
+                }
+            }
+            (Goal::Regress, [prediction, low, high, _]) => Predicted::Number {
                 prediction: number(prediction)?,
                 low: number(low).unwrap_or(f64::NAN),
                 high: number(high).unwrap_or(f64::NAN),

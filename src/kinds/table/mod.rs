@@ -93,7 +93,7 @@ impl JobKind for TableKind {
     }
 
     fn summarise(&self, sample: &[OutputRow], active: Option<&Version>) -> Result<Summary> {
-        reports::summary(sample, active)
+        reports::summary(self.goal, sample, active)
     }
 
     fn panels(&self) -> &'static str {
@@ -105,6 +105,6 @@ impl JobKind for TableKind {
     }
 
     fn panel_data(&self, sample: &[OutputRow], latest: &[OutputRow]) -> Result<Fields> {
-        reports::panel_data(sample, latest)
+        reports::panel_data(self.goal, sample, latest)
     }
 }

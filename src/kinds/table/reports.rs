@@ -119,12 +119,12 @@ impl<'a> Scoring<'a> {
 }
 
 /// The labelled rows that their models did not train on.
-fn new_rows(sample: &[OutputRow]) -> impl Iterator<Item = (Predicted, &str)> {
+fn new_rows(goal: Goal, sample: &[OutputRow]) -> impl Iterator<Item = (Predicted, &str)> {
     let new = sample.iter().filter(|row| is_new_to_its_model(row));
-    new.filter_map(|row| row.label.as_deref().and_then(|label| Some((Predicted::of(row)?, label))))
+    new.filter_map(move |row| Some((Predicted::of(goal, row)?, row.label.as_deref()?)))
 }
 
-pub fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<Summary> {
+pub fn summary(goal: Goal, sample: &[OutputRow], active: Option<&Version>) -> Result<Summary> {
     let Some(Version { parameters, .. }) = active else { return Ok(Summary::default()) };
     let classes: Vec<String> =
         serde_json::from_value(parameters["classes"].clone()).unwrap_or_default();
@@ -135,7 +135,7 @@ pub fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<Summary
         count => Task::Multiclass(count),
     };
     let mut scoring = Scoring::new(task, &classes);
-    new_rows(sample).for_each(|(predicted, label)| scoring.add(predicted, label));
+    new_rows(goal, sample).for_each(|(predicted, label)| scoring.add(predicted, label));
     let scores = scoring.finish();
     let among = count(sample.len(), "highest id");
     let value = match scores.row_count {
@@ -163,9 +163,9 @@ struct Latest<'a> {
 }
 
 /// What `panels.js` shows of the output.
-pub fn panel_data(sample: &[OutputRow], latest: &[OutputRow]) -> Result<Fields> {
+pub fn panel_data(goal: Goal, sample: &[OutputRow], latest: &[OutputRow]) -> Result<Fields> {
     let latest = latest.iter().filter_map(|row| {
-        let predicted = Predicted::of(row)?;
+        let predicted = Predicted::of(goal, row)?;
         Some(Latest {
             id: &row.id,
             predicted,
@@ -173,7 +173,7 @@ pub fn panel_data(sample: &[OutputRow], latest: &[OutputRow]) -> Result<Fields> 
             is_new: is_new_to_its_model(row),
         })
     });
-    let pairs = new_rows(sample).filter_map(|(predicted, label)| match predicted {
+    let pairs = new_rows(goal, sample).filter_map(|(predicted, label)| match predicted {
         Predicted::Number { prediction, .. } => Some([prediction, label.parse().ok()?]),
         Predicted::Class { .. } => None,
     });

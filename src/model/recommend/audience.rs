@@ -4,7 +4,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::interactions::{History, Interactions};
-use super::ranker::{BLOCK, Ranker, Request};
+use super::lister::Request;
+use super::ranker::{BLOCK, Ranker};
 use super::top::{Scored, Top};
 use crate::model::watch::Watch;
 

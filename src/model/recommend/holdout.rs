@@ -4,7 +4,8 @@ use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::interactions::{History, Interactions};
-use super::ranker::{Ranker, Request};
+use super::lister::Request;
+use super::ranker::Ranker;
 use super::sparse::{Entry, Sparse};
 use super::top::Scored;
 
@@ -210,8 +211,8 @@ impl Holdout {
                 .filter_map(|&(item, weight)| Some((theirs[item as usize]?, weight)));
             History { liked: liked.collect(), rejected: Vec::new() }
         };
-        let lists = ranker
-            .lists(&self.histories.iter().map(translate).collect::<Vec<_>>(), Holdout::REQUEST);
+        let histories: Vec<History> = self.histories.iter().map(translate).collect();
+        let lists = ranker.lists(&histories, &ranker.lister(Holdout::REQUEST));
         let mark = |(list, wanted): (&Vec<Scored>, &Vec<u32>)| {
             let is_wanted = |listed: &Scored| {
                 wanted.iter().any(|&item| theirs[item as usize] == Some(listed.number))

@@ -51,8 +51,9 @@ fn every_method_gives_whole_lists_that_its_reasons_add_up_to() {
             let (Found { candidates, chosen, plan, .. }, ranker) = learn(&data, method);
             let gain = candidates[chosen].scores.ndcg / candidates[0].scores.ndcg;
             assert!(gain > 1.5 || method == Method::Popular, "{method:?} {gain}");
-            let request = Request { top: 35, repeats: false, allowed: Some(&allowed) };
-            for (history, list) in histories.iter().zip(ranker.lists(&histories, request)) {
+            let lister =
+                ranker.lister(Request { top: 35, repeats: false, allowed: Some(&allowed) });
+            for (history, list) in histories.iter().zip(ranker.lists(&histories, &lister)) {
                 let mut taken: HashSet<u32> = history
                     .liked
                     .iter()
@@ -168,7 +169,8 @@ const FIXTURES: [&[u8]; 3] = [
 ];
 
 fn list_of(model: &Recommender) -> Vec<Scored> {
-    model.ranker.lists(&[History::of(&[(0, 1.0), (3, 4.0)])], Holdout::REQUEST).concat()
+    let lister = model.ranker.lister(Holdout::REQUEST);
+    model.ranker.lists(&[History::of(&[(0, 1.0), (3, 4.0)])], &lister).concat()
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! Mixes the best of each method with one another and with popularity, which needs no further fit.
 
 use super::{Best, Candidate, Method, Search};
-use crate::model::recommend::ranker::{Fitted, Mix, Plan, Recipe};
+use crate::model::recommend::lister::Mix;
+use crate::model::recommend::ranker::{Fitted, Plan, Recipe};
 
 const DAMPINGS: [f32; 4] = [0.0, 0.1, 0.2, 0.3];
 const SHARES_OF_ALS: [f32; 4] = [0.07, 0.15, 0.3, 0.6];

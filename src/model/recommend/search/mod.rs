@@ -11,7 +11,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::holdout::{Holdout, Scores};
-use super::ranker::{self, BLOCK, Fitted, Lister, Mix, Plan, Recipe};
+use super::lister::{Lister, Mix};
+use super::ranker::{self, BLOCK, Fitted, Plan, Recipe};
 use super::setting::{Setting, rounded};
 use super::top::Scored;
 use super::weighting::Weighting;
@@ -186,24 +187,40 @@ impl<'a> Search<'a> {
         for start in starts.into_iter().take_while(|_| !self.watch.is_called_off()) {
             self.attempt(start, &mut best);
         }
-        for (setting, factor) in settings.iter().flat_map(|own| [(own, 2.0), (own, 0.5)]) {
-            for _ in 0..LONGEST_CLIMB {
-                let Best { recipe, took, .. } = *best.as_ref()?;
-                let Some(next) =
-                    setting.step(recipe, factor).filter(|next| self.is_worth_a_try(next))
-                else {
-                    break;
-                };
-                if self.watch.time_left() < kept_back + took {
-                    self.found.ran_out_of_time = true;
-                    return best;
-                }
-                if !self.attempt(next, &mut best) {
-                    break;
-                }
+        for &setting in settings {
+            // After a step up has helped, the way down leads back to where it began.
+            if !self.walk(setting, 2.0, &mut best, kept_back) {
+                self.walk(setting, 0.5, &mut best, kept_back);
             }
         }
         best
+    }
+
+    /// Changes one setting by this factor for as long as that helps. Returns whether it ever did.
+    fn walk(
+        &mut self,
+        setting: Setting,
+        factor: f32,
+        best: &mut Option<Best>,
+        kept_back: Duration,
+    ) -> bool {
+        let mut has_helped = false;
+        for _ in 0..LONGEST_CLIMB {
+            let Some(Best { recipe, took, .. }) = *best else { break };
+            let Some(next) = setting.step(recipe, factor).filter(|next| self.is_worth_a_try(next))
+            else {
+                break;
+            };
+            if self.watch.time_left() < kept_back + took {
+                self.found.ran_out_of_time = true;
+                break;
+            }
+            if !self.attempt(next, best) {
+                break;
+            }
+            has_helped = true;
+        }
+        has_helped
     }
 
     fn is_worth_a_try(&self, recipe: &Recipe) -> bool {
