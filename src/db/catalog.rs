@@ -98,6 +98,18 @@ impl Column {
             || others.contains(&&self.sql_type[..])
     }
 
+    /// Whether two values that are equal can differ in their text, as 1 and 1.0 do.
+    pub fn has_several_spellings(&self) -> bool {
+        let is_exact = |name| self.collation.is_empty() || self.collation.ends_with(name);
+        self.holds_floats()
+            || ["citext", "numeric"].contains(&&self.sql_type[..])
+            || !["\"default\"", "\"C\""].into_iter().any(is_exact)
+    }
+
+    pub fn holds_floats(&self) -> bool {
+        ["real", "double precision"].contains(&&self.sql_type[..])
+    }
+
     /// Whether it holds JSON or objects.
     pub fn is_document(&self) -> bool {
         ["json", "jsonb", "object"].contains(&&self.sql_type[..])

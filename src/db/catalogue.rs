@@ -9,13 +9,13 @@ impl Source {
     pub(super) fn catalogue_statement(&self, table: &TableName, column: &Column) -> String {
         let ignores_case =
             self.table.inputs.first().is_some_and(|own| own.column.sql_type == "citext");
-        let name = self.name_sql(column);
-        format!(
-            "select {} from {} where {} is not null",
-            if ignores_case { format!("lower({}::text)", column.sql()) } else { name },
-            table.quoted(),
-            column.sql()
-        )
+        let name = match ignores_case {
+            true => format!("lower({}::text)", column.sql()),
+            // The model has the items as the source spells them.
+            false if column.sql_type == "citext" => format!("{}::text", column.sql()),
+            false => self.name_sql(column),
+        };
+        format!("select {name} from {} where {} is not null", table.quoted(), column.sql())
     }
 
     /// Its column is named like the first input, or else `id`, or is its only one.

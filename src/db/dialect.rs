@@ -234,6 +234,8 @@ pub struct TableSyntax {
     pub unsearched: &'static str,
     /// The type for an id that is a string and sorts by its bytes.
     pub string_id: &'static str,
+    /// The type for an id that is a decimal number of any precision.
+    pub decimal_id: &'static str,
     /// The type for an object with any keys.
     pub json: &'static str,
     /// What comes before the options of a table with few rows.

@@ -4,6 +4,9 @@ use twox_hash::XxHash64;
 
 use super::{Shape, SourceRow, Value, Values};
 
+/// A group's rows have no say in so many of the lowest bits, which therefore tell editions apart.
+pub(super) const EDITION_BITS: u32 = 16;
+
 /// What a column's values are hashed with, so that a value counts differently in another column.
 pub(super) fn seed_of(column: &str) -> u64 {
     XxHash64::oneshot(0, column.as_bytes())
@@ -22,13 +25,26 @@ impl Shape {
     }
 }
 
+impl SourceRow {
+    /// Whether a group has rows, and is pending on their account and not for a new edition.
+    pub fn is_new_or_changed(&self) -> bool {
+        let both = self.fingerprint.zip(self.stored_fingerprint);
+        let is_of_same_edition =
+            |(new, old): (i64, i64)| (new ^ old).trailing_zeros() >= EDITION_BITS;
+        self.inputs.iter().any(Option::is_some) && both.is_none_or(is_of_same_edition)
+    }
+}
+
 /// For a database that does not compute fingerprints itself.
 pub(super) fn fill_in(shape: &Shape, rows: &mut [SourceRow]) {
     let of_nulls = of_nulls(shape);
     let seeds: Vec<u64> = shape.inputs.iter().map(|input| seed_of(&input.column)).collect();
     for row in rows {
-        let own =
-            if shape.is_grouped { of_group(&row.inputs) } else { of_row(&seeds, &row.inputs) };
+        let own = if shape.is_grouped {
+            of_group(&row.inputs) << EDITION_BITS
+        } else {
+            of_row(&seeds, &row.inputs)
+        };
         row.fingerprint = Some(of_nulls ^ own.cast_signed());
     }
 }

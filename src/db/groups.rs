@@ -4,10 +4,10 @@ use super::catalog::Column;
 use super::client::param;
 use super::fingerprint::of_nulls;
 use super::page::PageQuery;
-use super::registry::NO_VERSION;
 use super::source_table::InputColumn;
 use super::{
-    Axis, Nature, Page, Result, Selection, Source, SourceRow, Stored, Tables, ValueType, Wanted,
+    Axis, Nature, Page, Result, Selection, Share, Source, SourceRow, Stored, Tables, ValueType,
+    Wanted,
 };
 
 /// Where each page reads the whole table, they are so many times as large.
@@ -47,6 +47,8 @@ impl Source {
                 value = column.sql()
             ),
             "citext" => format!("lower({}::text)", column.sql()),
+            // Its own text follows a setting.
+            "bytea" => format!("chr(92) || 'x' || encode({}, 'hex')", column.sql()),
             _ => self.db.dialect.category(column),
         }
     }
@@ -59,15 +61,19 @@ impl Source {
         let source = &self.table;
         let table = source.layout.source.quoted();
         let id = source.ordered(Axis::Id);
-        let mut conditions = self.selected(selection, wanted);
-        // A span of dates only says whose rows to read.
-        if matches!(selection, Selection::Span(span) if span.axis == Axis::CreatedAt) {
+        let mut conditions = self.selected(wanted.share, selection, wanted);
+        let mut having = String::new();
+        let least_spelling = format!("min({})", self.db.dialect.category(&source.id));
+        if selection.is_span_of_dates() {
+            // It only says whose rows to read.
             let ids = format!("select distinct {id} from {table} where {}", conditions.sql());
-            conditions.clauses = vec![match source.is_unordered {
-                // This form is hashed, where the other would be searched for each row of a scan.
-                true => format!("({id} in ({ids})) is true"),
-                false => format!("{id} = any(array({ids}))"),
-            }];
+            conditions.clauses = vec![format!("{id} = any(array({ids}))")];
+        } else if source.id.has_several_spellings()
+            && let Some(share) = self.db.is_in_share(&least_spelling, wanted.share)
+        {
+            // A share goes by an id's text, so row by row it would divide a group among workers.
+            conditions = self.selected(Share::ALL, selection, wanted);
+            having = format!(" having {share}");
         }
         conditions.clauses.extend(source.filter());
         let elements: Vec<String> =
@@ -81,7 +87,7 @@ impl Source {
             .as_ref()
             .map(|dates| format!("max({})", self.db.dialect.timestamp(dates)));
         let rows = format!(
-            "select {id} as id, {} as created_at, {lists}null::text as label, {} as digest from {table} where {} group by {id}",
+            "select {id} as id, {} as created_at, {lists}null::text as label, {} as digest from {table} where {} group by {id}{having}",
             latest.unwrap_or("null::timestamptz".into()),
             self.db.dialect.digest_of_group(&elements),
             conditions.sql(),
@@ -91,6 +97,29 @@ impl Source {
 }
 
 impl Tables {
+    /// For a span of dates where the ids have no index. Joined in one statement, each of them
+    /// could be compared with every row, whereas a given list of them is always hashed.
+    pub(super) async fn pending_by_their_ids(
+        &self,
+        selection: &Selection,
+        wanted: &Wanted,
+    ) -> Result<Page> {
+        let mut wanted = wanted.clone();
+        loop {
+            let ids = self.source.ids(selection, &wanted).await?;
+            if ids.is_empty() {
+                return Ok(Page::default());
+            }
+            let of_any_share = Wanted { share: Share::ALL, ..wanted.clone() };
+            let has_more = wanted.continue_after_ids(&ids);
+            let mut page = self.compare(&Selection::Ids(ids), &of_any_share).await?;
+            if !has_more || !page.rows.is_empty() {
+                page.resume_after = page.resume_after.or(wanted.after_id);
+                return Ok(page);
+            }
+        }
+    }
+
     /// For those of the ids in `$1` whose fingerprint is not `$2`.
     pub(super) fn unemptied_statement(&self) -> String {
         let keys = &self.source.table.keys;
@@ -116,7 +145,7 @@ impl Tables {
             inputs: vec![None; shape.inputs.len()],
             label: None,
             stored: Stored::Outdated,
-            stored_version: Some(NO_VERSION),
+            stored_fingerprint: None,
             checksum: None,
             fingerprint: Some(fingerprint),
         };

@@ -74,7 +74,7 @@ pub fn output_statement(db: &Db, source: &SourceTable) -> Result<String> {
         Content::Id => {
             let collation = source.id.collation.replace(" collate \"default\"", "");
             let key = if partition_by.is_some() { "" } else { " primary key" };
-            format!("{name} {}{collation}{key}", source.id.wide_type())
+            format!("{name} {}{collation}{key}", source.type_for_ids_of(&source.id))
         }
         Content::CreatedAt if source.has_zoneless_dates() => {
             format!("{name} timestamp without time zone")

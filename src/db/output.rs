@@ -183,9 +183,6 @@ impl Tables {
 
     /// Those of `ids` whose source row is deleted. While rows may be hidden, none is known to be.
     pub async fn orphans(&self, ids: &[String]) -> Result<Vec<String>> {
-        if ids.is_empty() {
-            return Ok(Vec::new());
-        }
         let unseen = self.unseen(ids).await?;
         if unseen.is_empty() || self.source.hidden_rows().await?.is_some() {
             return Ok(Vec::new());

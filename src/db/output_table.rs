@@ -57,9 +57,11 @@ impl OutputTable {
                 )));
             }
             let holds_numbers = Nature::of(column) == Some(Nature::Number);
-            let is_floating = ["real", "double precision"].contains(&&column.sql_type[..]);
-            let is_for_others =
-                if answer.value_type == ValueType::Double { !holds_numbers } else { is_floating };
+            let is_for_others = if answer.value_type == ValueType::Double {
+                !holds_numbers
+            } else {
+                column.holds_floats()
+            };
             if is_for_others {
                 return Err(unfit(format!(
                     "has a {} of type {}, as another kind of job writes it; check --kind",

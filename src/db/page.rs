@@ -114,7 +114,7 @@ impl PageQuery<'_> {
             inputs,
             label: read_label(row, "label", self.source.label_form())?,
             stored: Stored::Nothing,
-            stored_version: None,
+            stored_fingerprint: None,
             checksum: if is_altered { row.try_get("checksum")? } else { None },
             fingerprint: None,
         })

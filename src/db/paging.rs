@@ -1,8 +1,9 @@
 //! Divides a source into spans along its ids or its dates.
 
+use std::net::IpAddr;
 use std::sync::PoisonError;
 
-use super::catalog::Family;
+use super::catalog::Column;
 use super::client::{Param, param};
 use super::dates::{DateColumn, DateForm};
 use super::{Axis, Error, Result, Source, Span, progress};
@@ -207,11 +208,49 @@ impl Source {
             let sampled = self.db.dialect.waypoints(&self.db.client, &self.table).await?;
             *waypoints() = Some(sampled);
         }
-        let is_passed = |id: &&String| match (after, self.table.id.family()) {
-            (None, _) => false,
-            (Some(after), Family::Integer) => id.parse::<i128>().ok() <= after.parse().ok(),
-            (Some(after), _) => *id <= after,
-        };
-        Ok(waypoints().iter().flatten().find(|id| !is_passed(id)).cloned())
+        let is_ahead =
+            |id: &&String| after.as_ref().is_none_or(|after| is_above(&self.table.id, id, after));
+        Ok(waypoints().iter().flatten().find(is_ahead).cloned())
+    }
+}
+
+/// Whether an id surely sorts after another. A wrong yes would send a pass backwards for ever, and
+/// a wrong no only makes one search longer.
+fn is_above(column: &Column, id: &str, other: &str) -> bool {
+    fn by<T: PartialOrd>(ids: [&str; 2], read: impl Fn(&str) -> Option<T>) -> bool {
+        matches!(ids.map(read), [Some(id), Some(other)] if id > other)
+    }
+    let address = |id: &str| match id.parse().ok()? {
+        IpAddr::V4(address) => Some(address.to_ipv6_mapped()),
+        IpAddr::V6(address) => Some(address),
+    };
+    match column.wide_type() {
+        "bigint" => by([id, other], |id| id.parse::<i64>().ok()),
+        "numeric" | "real" | "double precision" => by([id, other], |id| id.parse::<f64>().ok()),
+        "ip" => by([id, other], address),
+        _ => id > other,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn waypoints_are_compared_as_their_type_sorts() {
+        for (sql_type, low, high) in [
+            ("integer", "500", "10200"),
+            ("numeric", "9.50", "10.25"),
+            ("double precision", "9000.0", "1.0E10"),
+            ("real", "-2.0", "-1.0"),
+            ("ip", "9.0.0.1", "10.0.0.1"),
+            ("ip", "::1", "1.1.1.1"),
+            ("text", "10200", "500"),
+        ] {
+            let column = Column::new("id", sql_type);
+            let pairs = [(high, low), (low, high), (low, low)];
+            let answers = pairs.map(|(id, other)| is_above(&column, id, other));
+            assert_eq!(answers, [true, false, false], "{sql_type}");
+        }
     }
 }

@@ -15,6 +15,9 @@ const DRAWN: usize = 4;
 impl Tables {
     /// The rows that have no prediction, a changed input, or a label that is spelled differently.
     pub async fn pending(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
+        if self.source.table.is_unordered && selection.is_span_of_dates() {
+            return self.pending_by_their_ids(selection, wanted).await;
+        }
         let mut page = self.compare(selection, wanted).await?;
         if !self.source.table.id.unique && !self.layout().shape.is_grouped {
             self.choose_among_shared_ids(&mut page, wanted).await?;
@@ -111,7 +114,7 @@ impl Tables {
         Ok(ids)
     }
 
-    async fn compare(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
+    pub(super) async fn compare(&self, selection: &Selection, wanted: &Wanted) -> Result<Page> {
         let query = self.source.page_query(selection, wanted);
         self.db().dialect.read_pending(&self.db().client, &query, &self.output).await
     }

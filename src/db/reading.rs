@@ -5,7 +5,7 @@ use super::client::{Param, param};
 use super::page::PageQuery;
 use super::paging::Conditions;
 use super::source_table::InputColumn;
-use super::{Axis, LabelForm, Nature, Page, Result, Selection, Source, Wanted};
+use super::{Axis, LabelForm, Nature, Page, Result, Selection, Share, Source, Wanted};
 
 const MAX_LABEL_CHARS: usize = 200;
 /// PostgreSQL counts what it sorts by towards its limit of 1,664 columns.
@@ -26,7 +26,7 @@ impl Source {
         if source.layout.shape.is_grouped {
             return self.group_query(selection, wanted);
         }
-        let mut conditions = self.selected(selection, wanted);
+        let mut conditions = self.selected(wanted.share, selection, wanted);
         conditions.clauses.extend(source.filter());
         let created_at = source.created_at.as_ref().map(|dates| self.db.dialect.timestamp(dates));
         let inputs =
@@ -107,6 +107,7 @@ impl Source {
     /// Without the filter.
     pub(super) fn selected<'a>(
         &self,
+        share: Share,
         selection: &'a Selection,
         wanted: &'a Wanted,
     ) -> Conditions<'a> {
@@ -122,7 +123,7 @@ impl Source {
             conditions.clauses.push(format!("{} > {value}", self.table.ordered(Axis::Id)));
         }
         conditions.clauses.push(format!("{id} is not null"));
-        conditions.clauses.extend(self.db.is_in_share(&id, wanted.share));
+        conditions.clauses.extend(self.db.is_in_share(&id, share));
         conditions
     }
 
@@ -131,7 +132,7 @@ impl Source {
         selection: &'a Selection,
         wanted: &'a Wanted,
     ) -> (String, Vec<Param<'a>>) {
-        let conditions = self.selected(selection, wanted);
+        let conditions = self.selected(wanted.share, selection, wanted);
         let statement = format!(
             "select {} from (select distinct {} as id from {} where {} order by 1 limit {}) s order by s.id",
             self.table.keys.sent("s.id"),

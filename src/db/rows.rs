@@ -27,8 +27,8 @@ pub struct SourceRow {
     pub inputs: Values,
     pub label: Option<String>,
     pub stored: Stored,
-    /// Of the model whose answer the output has, if it tells.
-    pub stored_version: Option<i32>,
+    /// That which the output has, if any.
+    pub(super) stored_fingerprint: Option<i64>,
     /// If a string was not read as it is, the checksum of what was read. The server then copies
     /// the string to the output itself, provided that the checksum still holds.
     pub(super) checksum: Option<String>,

@@ -74,6 +74,12 @@ pub enum Selection {
     Chosen(Vec<String>),
 }
 
+impl Selection {
+    pub fn is_span_of_dates(&self) -> bool {
+        matches!(self, Selection::Span(Span { axis: Axis::CreatedAt, .. }))
+    }
+}
+
 /// Which rows of a selection to read.
 #[derive(Clone, Debug)]
 pub struct Wanted {

@@ -40,7 +40,7 @@ impl Source {
     pub(super) fn described(db: &Db, layout: &Layout, table: &Table) -> Result<Source> {
         Ok(Source {
             db: db.clone(),
-            table: SourceTable::new(layout, table, |name| db.dialect.find_column(table, name))?,
+            table: SourceTable::new(db.dialect, layout, table)?,
             described: table.clone(),
             waypoints: Mutex::new(None),
             lacks_snapshots: AtomicBool::new(false),
@@ -68,6 +68,11 @@ impl Source {
     /// As the user spells it; nothing if the source has no labels.
     pub fn label_name(&self) -> Option<&str> {
         self.has_labels().then(|| self.layout().label_name())
+    }
+
+    /// Whether it is grouped, and had no index on its ids when it was opened.
+    pub fn is_unordered(&self) -> bool {
+        self.table.is_unordered
     }
 
     pub fn has_dates(&self) -> bool {

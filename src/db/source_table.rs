@@ -3,7 +3,7 @@
 use super::catalog::{Column, Family, Relation, Table};
 use super::dates::{DateColumn, DateForm};
 use super::keys::Keys;
-use super::{Axis, Error, Input, LabelForm, Layout, Nature, Result, ValueType};
+use super::{Axis, Dialect, Error, Input, LabelForm, Layout, Nature, Result, ValueType};
 
 /// An input, and the source's column that it comes from.
 pub struct InputColumn {
@@ -36,15 +36,13 @@ pub struct SourceTable {
     pub raw_bytes: bool,
     /// It is grouped and has no index on its ids, so that each page reads all of it.
     pub is_unordered: bool,
+    /// See `TableSyntax::decimal_id`.
+    decimal_id: &'static str,
 }
 
 impl SourceTable {
-    /// `resolve` says what the name of a column stands for.
-    pub fn new(
-        layout: &Layout,
-        table: &Table,
-        resolve: impl Fn(&str) -> Option<Column>,
-    ) -> Result<SourceTable> {
+    pub fn new(dialect: &dyn Dialect, layout: &Layout, table: &Table) -> Result<SourceTable> {
+        let resolve = |name: &str| dialect.find_column(table, name);
         let name = &layout.source;
         let find = |column: &str, flag: &str| {
             resolve(column).ok_or_else(|| {
@@ -124,14 +122,20 @@ impl SourceTable {
             keys: Keys::default(),
             raw_bytes: false,
             is_unordered: false,
+            decimal_id: dialect.table_syntax().decimal_id,
         })
+    }
+
+    /// The type in which our tables keep this column's values.
+    pub fn type_for_ids_of<'c>(&self, column: &'c Column) -> &'c str {
+        if column.sql_type == "numeric" { self.decimal_id } else { column.wide_type() }
     }
 
     /// The type of a column that holds a member or a list; nothing for any other.
     pub fn stored_type(&self, value_type: ValueType) -> Option<String> {
         // Any other type may lack arrays, or be the user's to drop.
         let plain = |column: &Column| match column.family() {
-            Family::Integer | Family::Uuid => column.wide_type().to_owned(),
+            Family::Integer | Family::Uuid => self.type_for_ids_of(column).to_owned(),
             _ => "text".into(),
         };
         let member = || self.inputs.first().map(|first| plain(&first.column));

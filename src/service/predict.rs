@@ -15,7 +15,7 @@ use super::walk::{self, Walked};
 use super::{drift, is_passing};
 use crate::config::Job;
 use crate::db::registry::BUNDLED;
-use crate::db::{Axis, Db, Span, Tables, failures, progress};
+use crate::db::{Axis, Db, Span, Tables, failures, progress, workers};
 
 /// How long a run waits out a database that has gone away, when a statement's own time is shorter.
 const PATIENCE: Duration = Duration::from_secs(90);
@@ -105,6 +105,10 @@ async fn plan(pipeline: &Pipeline, scope: Scope) -> Result<Vec<Step>> {
         Scope::Redo => steps.extend(plan_redo(pipeline).await?),
         _ => steps.push(Step::whole_scan()),
     }
+    // A page of groups takes seconds, in which a daemon's newer answer can be written over.
+    if pipeline.job.layout.shape.is_grouped && has_daemon(pipeline).await? {
+        steps.extend([Step::SetRedo(Redo::Nothing), Step::whole_scan()]);
+    }
     if pipeline.job.follows_deletes() {
         steps.push(Step::Orphans { after: None });
     }
@@ -112,6 +116,10 @@ async fn plan(pipeline: &Pipeline, scope: Scope) -> Result<Vec<Step>> {
     let snapshot = pipeline.tables.source.snapshot().await.ok().flatten();
     steps.push(Step::End { mark: snapshot.map(|now| now.oldest_open().to_string()) });
     Ok(steps)
+}
+
+async fn has_daemon(Pipeline { tables, job, .. }: &Pipeline) -> Result<bool> {
+    Ok(workers::list(tables.db(), job.name()).await?.iter().any(|worker| worker.alive))
 }
 
 async fn plan_redo(Pipeline { tables, predictor, .. }: &Pipeline) -> Result<Vec<Step>> {
@@ -237,7 +245,7 @@ impl Step {
                 pipeline.redo = *redo;
             }
             Step::Orphans { after } => {
-                *after = pipeline.delete_orphans_after(after.as_ref()).await?.next;
+                *after = pipeline.clear_orphans_after(after.as_ref()).await?.next;
                 return Ok(after.is_none());
             }
             Step::End { mark } => {

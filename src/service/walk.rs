@@ -59,7 +59,7 @@ pub async fn output(pipeline: &Pipeline, from: Cursor, deadline: Instant) -> Wal
     let mut stretch = Stretch::default();
     let mut after = from;
     loop {
-        match pipeline.delete_orphans_after(after.as_ref()).await {
+        match pipeline.clear_orphans_after(after.as_ref()).await {
             Ok(Cleared { deleted, next }) => {
                 after.clone_from(&next);
                 stretch.add_page(next.into(), deleted);

@@ -23,6 +23,8 @@ impl Ddl for CrateDb {
             long_string: "text index off storage with (columnstore = false)",
             unsearched: " index off storage with (columnstore = false)",
             string_id: "text",
+            // A numeric column needs a scale, and the catalog does not tell the source's.
+            decimal_id: "text",
             json: "object(ignored)",
             small_table: " clustered into 1 shards",
             options: " with (number_of_replicas = '0-1')",

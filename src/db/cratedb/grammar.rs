@@ -72,7 +72,7 @@ fn writing_statements(tables: &Tables) -> Vec<String> {
         inputs,
         label: None,
         stored: Stored::Nothing,
-        stored_version: None,
+        stored_fingerprint: None,
         checksum: None,
         fingerprint: None,
     };

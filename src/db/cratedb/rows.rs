@@ -50,7 +50,7 @@ impl Rows for CrateDb {
             ids.iter().map(String::as_str).zip(&mut page.rows).collect();
         let note_stored = |stored: Row| {
             if let Some(row) = by_id.get_mut(stored.try_get::<_, &str>("id_text")?) {
-                row.stored_version = stored.try_get("stored_version")?;
+                row.stored_fingerprint = stored.try_get("stored_fingerprint")?;
                 row.stored = match row.stored {
                     Stored::Nothing => compare(query, output, row, &stored)?,
                     _ => Stored::Misplaced,
@@ -172,10 +172,11 @@ fn compare(
     if has_date_in_key && row.created_at != stored.try_get("stored_date")? {
         return Ok(Stored::Misplaced);
     }
-    if query.wanted.redo_unless.is_some_and(|current| row.stored_version != Some(current)) {
+    let version: Option<i32> = stored.try_get("stored_version")?;
+    if query.wanted.redo_unless.is_some_and(|current| version != Some(current)) {
         return Ok(Stored::Outdated);
     }
-    if row.fingerprint != stored.try_get("stored_fingerprint")? {
+    if row.fingerprint != row.stored_fingerprint {
         return Ok(Stored::Outdated);
     }
     for (place, copy) in query.copies(output).enumerate() {

@@ -10,7 +10,7 @@ use crate::db::dialect::Catalog;
 use crate::db::keys::Keys;
 use crate::db::paths::{self, Step};
 use crate::db::source_table::SourceTable;
-use crate::db::{Result, TableName};
+use crate::db::{Error, Result, TableName};
 
 const COLUMNS: &str = "
     select a.attname::text as name,
@@ -60,6 +60,9 @@ impl Catalog for Postgres {
         if encoding != "UTF8" && source.id.family() == Family::Text {
             source.keys = Keys::escaped_from(&encoding);
         }
+        if source.id.holds_floats() {
+            require_exact_floats(client, source).await?;
+        }
         if source.layout.shape.is_grouped {
             source.is_unordered =
                 !self.is_indexed(client, &source.layout.source, &source.id).await?;
@@ -82,6 +85,18 @@ impl Catalog for Postgres {
         );
         Ok(!client.script(&explain).await?.iter().any(|line| line.ends_with(" Sort")))
     }
+}
+
+/// Ids travel as text, and rounded ones would be taken for their neighbours.
+async fn require_exact_floats(client: &Client, source: &SourceTable) -> Result<()> {
+    let digits = client.script("show extra_float_digits").await?.concat();
+    if digits.parse().is_ok_and(|digits: i32| digits > 0) {
+        return Ok(());
+    }
+    Err(Error::setup(format!(
+        "the column {:?} of {} holds floats, which the server rounds while extra_float_digits is {digits}; set that to 1 for predictd's role, or read from a view that casts them to bigint",
+        source.layout.id, source.layout.source
+    )))
 }
 
 fn column(row: &Row) -> Result<Column> {

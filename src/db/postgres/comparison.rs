@@ -68,7 +68,7 @@ fn is_unedited(Copied { input, name, .. }: Copied) -> String {
     }
 }
 
-/// Beside `columns_to_answer`, it selects `stands`, `stored_version`, `is_misplaced` and `stored_label`.
+/// Beside `columns_to_answer`, it selects `stands`, `stored_fingerprint`, `is_misplaced` and `stored_label`.
 pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
     let mut stands = vec!["true".to_owned()];
     stands.extend(query.copies(output).map(is_unedited));
@@ -98,10 +98,10 @@ pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
     }
     let probe = |is_placed: &str, condition: &str| {
         format!(
-            "select coalesce({}, false) as stands, {} as label, {} as stored_version, {is_placed} as is_placed from {} p where p.id = {} and {condition}",
+            "select coalesce({}, false) as stands, {} as label, {} as stored_fingerprint, {is_placed} as is_placed from {} p where p.id = {} and {condition}",
             stands.join(" and "),
             output.stored_label(query.source),
-            output.stored("model_version", "integer"),
+            output.stored("fingerprint", "bigint"),
             output.name,
             output.as_id("s.id"),
         )
@@ -119,7 +119,7 @@ pub fn pending_statement(query: &PageQuery, output: &OutputTable) -> String {
     };
     // The limit makes the planner probe the key row by row, whatever its statistics say.
     format!(
-        "select {columns}, p.stands, p.stored_version, {is_misplaced} as is_misplaced, {stored_label} as stored_label from ({rows}) s
+        "select {columns}, p.stands, p.stored_fingerprint, {is_misplaced} as is_misplaced, {stored_label} as stored_label from ({rows}) s
          left join lateral ({probes} limit 1) p on true
          where {reasons} {order}",
         columns = columns_to_answer(query.source),

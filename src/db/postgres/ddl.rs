@@ -29,6 +29,7 @@ impl Ddl for Postgres {
             long_string: "text",
             unsearched: "",
             string_id: "text collate \"C\"",
+            decimal_id: "numeric",
             json: "jsonb",
             small_table: "",
             options: "",

@@ -4,7 +4,7 @@ use super::Postgres;
 use crate::db::ValueType;
 use crate::db::catalog::Column;
 use crate::db::dialect::Features;
-use crate::db::fingerprint::{of_nulls, seed_of};
+use crate::db::fingerprint::{EDITION_BITS, of_nulls, seed_of};
 use crate::db::source_table::{InputColumn, SourceTable};
 
 impl Features for Postgres {
@@ -68,8 +68,9 @@ impl Features for Postgres {
 
 /// Of the inputs on the row `s`. Hash partitions rest on these functions, so they never change.
 pub fn fingerprint(source: &SourceTable) -> String {
+    let of_nulls = of_nulls(&source.layout.shape);
     if source.layout.shape.is_grouped {
-        return format!("('{}'::bigint # s.digest)", of_nulls(&source.layout.shape));
+        return format!("('{of_nulls}'::bigint # (s.digest << {EDITION_BITS}))");
     }
     let hash = |InputColumn { input, alias, .. }: &InputColumn| {
         let seed = seed_of(&input.column) >> 1;
@@ -79,9 +80,5 @@ pub fn fingerprint(source: &SourceTable) -> String {
         };
         format!(" # coalesce({hash}, 0)")
     };
-    format!(
-        "('{}'::bigint{})",
-        of_nulls(&source.layout.shape),
-        source.inputs.iter().map(hash).collect::<String>()
-    )
+    format!("('{of_nulls}'::bigint{})", source.inputs.iter().map(hash).collect::<String>())
 }

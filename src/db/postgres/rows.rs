@@ -37,7 +37,7 @@ impl Rows for Postgres {
         }
         let note_stored = |row: &Row, decoded: &mut SourceRow| {
             note_fingerprint(row, decoded)?;
-            decoded.stored_version = row.try_get("stored_version")?;
+            decoded.stored_fingerprint = row.try_get("stored_fingerprint")?;
             decoded.stored = match row.try_get("stands")? {
                 None => Stored::Nothing,
                 Some(_) if row.try_get("is_misplaced")? => Stored::Misplaced,

@@ -18,8 +18,6 @@ use crate::db::tracker::{Look, Tracker, Trust};
 use crate::db::{Result, Snapshot};
 
 const TWEETS_PER_BLOCK: u64 = 32;
-/// A hundred megabytes.
-const QUICKLY_READ: u64 = 400_000;
 /// A row's transaction number has 32 bits, and cannot be compared over much more than this.
 const COMPARABLE: u64 = 1 << 30;
 
@@ -160,9 +158,7 @@ impl Tracker for HeapTracker {
             None => look.has_removals = self.start.is_some(),
         }
         let mut written_to = survey.source.clone();
-        // Counters come up to ten seconds late, and a group may have no column that a poll follows.
-        let is_read_anyway = source.layout.shape.is_grouped && look.rows <= QUICKLY_READ;
-        if trust == Trust::Counters && !is_read_anyway {
+        if trust == Trust::Counters {
             written_to.retain(|&heap, &mut counters| self.was_written_to(heap, counters));
         }
         if !written_to.is_empty() {

@@ -54,13 +54,23 @@ impl Opened {
         self.pipeline.monitor.state().tables = Some(self.pipeline.tables.clone());
     }
 
-    /// Not every change of a column's type makes a statement fail.
-    pub async fn check_features(&self) -> Result<()> {
+    /// Not every change of a column's type makes a statement fail. Returns the tables as they are
+    /// now, if the model has inputs of its own.
+    pub async fn check_features(&self) -> Result<Option<Tables>> {
         let Pipeline { predictor, tables, .. } = &self.pipeline;
-        if predictor.has_own_inputs() {
-            predictor.open_tables(tables.db()).await?;
+        if !predictor.has_own_inputs() {
+            return Ok(None);
         }
-        Ok(())
+        predictor.open_tables(tables.db()).await.map(Some)
+    }
+
+    /// Whether the tails and the sweep can go on where they are with these tables.
+    pub fn can_go_on_with(&self, tables: &Tables) -> bool {
+        let paths = |Tables { source, .. }: &Tables| {
+            let axes = source.axes().into_iter().map(|axis| source.describe_axis(axis));
+            (axes.collect::<Vec<_>>(), source.is_unordered())
+        };
+        paths(tables) == paths(&self.pipeline.tables)
     }
 
     /// A report meets the same error, and the predictions do not depend on it.

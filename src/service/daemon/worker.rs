@@ -154,11 +154,8 @@ impl Worker {
         // A new model may be the cure.
         let predictor = self.model.follow().await?;
         let tables = predictor.take_over(&tables).await?.unwrap_or(tables);
-        let axes = |tables: &Tables| {
-            let source = &tables.source;
-            source.axes().into_iter().map(|axis| source.describe_axis(axis)).collect::<Vec<_>>()
-        };
-        if axes(&tables) != axes(&opened.pipeline.tables) {
+        if !opened.can_go_on_with(&tables) {
+            tracing::info!("the source's columns or indexes have changed, so it is read anew");
             *opened = self.open().await?;
             return Ok(());
         }
@@ -308,8 +305,9 @@ impl Worker {
             opened.pipeline.predictor = predictor;
         }
         self.heartbeat.beat(&self.db, &self.monitor).await?;
-        opened.schedule.has_trigger = trigger::is_installed(&self.db, &self.job.layout).await?;
-        if self.settings.notifications && opened.schedule.has_trigger {
+        let has_trigger = trigger::is_installed(&self.db, &self.job.layout).await?;
+        opened.schedule.record_trigger(has_trigger);
+        if self.settings.notifications && has_trigger {
             self.listener
                 .get_or_insert_with(|| background::listen(&self.db, self.job.name(), &self.wake));
         } else {
@@ -330,7 +328,8 @@ impl Worker {
             opened.schedule.record_housekeeping(Instant::now());
             self.warn_of_setup(&opened.pipeline.tables).await?;
             opened.move_floors().await;
-            opened.check_features().await?;
+            let present = opened.check_features().await?;
+            opened.must_reopen |= present.is_some_and(|tables| !opened.can_go_on_with(&tables));
         }
         opened.drift.refresh(&opened.pipeline).await;
         if failed.rows > 0 {

@@ -40,7 +40,7 @@ pub struct Schedule {
     pub tails: Vec<Tail>,
     pub watch: Watch,
     pub sweep: Sweep,
-    pub has_trigger: bool,
+    has_trigger: bool,
     /// The queue is known or likely to hold rows.
     pub has_queued: bool,
     share: Share,
@@ -72,6 +72,12 @@ impl Schedule {
             next_housekeeping: start,
             next_poll: start,
         }
+    }
+
+    pub fn record_trigger(&mut self, is_installed: bool) {
+        self.has_trigger = is_installed;
+        self.watch.has_trigger = is_installed;
+        self.sweep.has_trigger = is_installed;
     }
 
     pub fn beat_is_due(&self, now: Instant) -> bool {

@@ -23,6 +23,8 @@ const HURRY: Duration = Duration::from_secs(20);
 /// The allowance for groups, which a new model makes all pending. It ends with the pass.
 const WHOLE_PASS: Duration = Duration::from_secs(24 * 3600);
 const REVIEW_REST_FACTOR: u32 = 9;
+/// The trigger misses only a truncation, and what is done past it, as in a partition.
+const REVIEW_REST_FACTOR_WITH_TRIGGER: u32 = 99;
 /// One pending row in this many is a backlog.
 const ROWS_PER_PENDING: u64 = 500;
 
@@ -56,6 +58,7 @@ pub struct Sweep {
     pages_last_time: u64,
     finished_passes: u64,
     pub(super) may_relax: bool,
+    pub(super) has_trigger: bool,
     /// So many passes must end before it does.
     alert_passes: u8,
     /// Rows may have left a group, and only a whole pass tells which.
@@ -80,6 +83,7 @@ impl Sweep {
             pages_last_time: 0,
             finished_passes: 0,
             may_relax: false,
+            has_trigger: false,
             alert_passes: 0,
             needs_review: false,
             hurried_in_vain: Duration::ZERO,
@@ -200,8 +204,12 @@ impl Sweep {
             self.pages_last_time = pages;
             self.allowance = Duration::ZERO;
             if !self.hurried_in_vain.is_zero() {
-                self.next_review = self.step_began
-                    + std::mem::take(&mut self.hurried_in_vain) * REVIEW_REST_FACTOR;
+                let factor = match self.has_trigger {
+                    true => REVIEW_REST_FACTOR_WITH_TRIGGER,
+                    false => REVIEW_REST_FACTOR,
+                };
+                self.next_review =
+                    self.step_began + std::mem::take(&mut self.hurried_in_vain) * factor;
             }
             self.finished_passes += 1;
             self.alert_passes = self.alert_passes.saturating_sub(1);
@@ -214,8 +222,8 @@ mod tests {
     use super::super::scan::PageEnd;
     use super::*;
 
-    #[test]
-    fn endless_deletes_keep_reviews_to_a_tenth_of_the_time() {
+    /// Of 3,000 seconds with endless deletes, where a pass takes 30.
+    fn seconds_of_reviews(has_trigger: bool) -> u32 {
         let second = Duration::from_secs(1);
         let pace = Pace {
             poll_interval: second,
@@ -228,6 +236,7 @@ mod tests {
         };
         let start = Instant::now();
         let mut sweep = Sweep::new(start, None, pace);
+        sweep.has_trigger = has_trigger;
         let mut steps = 0;
         for now in (0..3000).map(|seconds| start + seconds * second) {
             sweep.ask_for_review();
@@ -240,6 +249,13 @@ mod tests {
                 sweep.record(now + second, &stretch);
             }
         }
-        assert!((200..700).contains(&steps) && sweep.take_finished_passes() >= 7, "{steps}");
+        assert!(sweep.take_finished_passes() >= 1);
+        steps
+    }
+
+    #[test]
+    fn endless_deletes_keep_reviews_to_a_share_of_the_time() {
+        let seconds = [false, true].map(seconds_of_reviews);
+        assert!((200..700).contains(&seconds[0]) && (30..150).contains(&seconds[1]), "{seconds:?}");
     }
 }

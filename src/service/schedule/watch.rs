@@ -21,6 +21,8 @@ const GROUPED_REST_FACTOR: u32 = 8;
 const GROUPED_REST_PER_MILLION_ROWS: Duration = Duration::from_secs(1);
 /// Any smaller table is paced like one of this size.
 const SMALL_TABLE_MILLIONS: f64 = 0.3;
+/// A hundred megabytes.
+const QUICKLY_READ_MILLIONS: f64 = 0.4;
 /// Going over the output is the dearest part, and takes no more than its share of the time.
 const OUTPUT_REST_FACTOR: u32 = 4;
 /// After this much work, a pass pauses `LONG_PASS_FACTOR` times as long as each step that was in vain.
@@ -86,6 +88,7 @@ pub struct Watch {
     /// Of finished passes, the oldest first.
     marks: VecDeque<Mark>,
     sees_all: bool,
+    pub(super) has_trigger: bool,
     has_finished_pass: bool,
     must_rewind: bool,
 }
@@ -103,6 +106,7 @@ impl Watch {
             output_due: now,
             marks: mark.into_iter().map(|mark| Mark { mark, since: now }).collect(),
             sees_all: false,
+            has_trigger: false,
             has_finished_pass: false,
             must_rewind: false,
         }
@@ -149,14 +153,20 @@ impl Watch {
             Some(Pass { output: Some(scan), .. }) => {
                 WatchStep::Output { from: scan.position.clone(), deadline }
             }
-            _ if now < self.last_doubt + DOUBT_PER_MILLION_ROWS.mul_f64(self.millions) => {
-                WatchStep::Look(Trust::Counters)
-            }
+            _ if self.trusts_counters(now) => WatchStep::Look(Trust::Counters),
             _ => {
                 self.last_doubt = now;
                 WatchStep::Look(Trust::RowsOnly)
             }
         }
+    }
+
+    fn trusts_counters(&self, now: Instant) -> bool {
+        // They come up to ten seconds late, and a group may have no column that a poll follows.
+        let stands_in_for_polls =
+            self.pace.is_grouped && !self.has_trigger && self.millions <= QUICKLY_READ_MILLIONS;
+        !stands_in_for_polls
+            && now < self.last_doubt + DOUBT_PER_MILLION_ROWS.mul_f64(self.millions)
     }
 
     /// With nothing if the changes cannot be told.

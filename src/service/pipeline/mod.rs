@@ -5,23 +5,24 @@
 //! a write is set aside in the list of failed rows, and the rest of its page goes through. To
 //! *settle* a row is to do whichever of these it needs.
 
+mod orphans;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 
+pub use self::orphans::Cleared;
 use super::failed_rows::FailedRows;
 use super::monitor::{Monitor, Stage};
 use super::predictor::Predictor;
 use super::reader::Reader;
 use super::writer::Writer;
 use crate::compute::compute;
-use crate::config::{Job, OnDelete};
+use crate::config::Job;
 use crate::db::registry::NO_VERSION;
-use crate::db::{
-    Axis, Page, Selection, Share, SourceRow, Span, Stored, Tables, Wanted, progress, trigger,
-};
+use crate::db::{Page, Selection, Share, SourceRow, Stored, Tables, Wanted, progress, trigger};
 
 const MAX_PAGES_OF_ONE_DATE: usize = 3;
 /// A group takes long to answer, and other jobs' batches wait for the same threads.
@@ -67,13 +68,6 @@ struct Outcome {
     failed: Vec<String>,
 }
 
-/// A page of the output, once its orphans are deleted.
-pub struct Cleared {
-    pub deleted: u64,
-    /// Where to go on; nothing at the end.
-    pub next: Option<String>,
-}
-
 impl Pipeline {
     pub fn new(
         job: &Arc<Job>,
@@ -102,7 +96,11 @@ impl Pipeline {
 
     /// Tries failed rows again, and forgets those that now have a prediction or are gone.
     pub async fn retry(&self, ids: &[String]) -> Result<()> {
-        let outcome = self.work_through(self.select(ids), Listed::Retry).await?;
+        let mut outcome = self.work_through(self.select(ids), Listed::Retry).await?;
+        // What failed may have been the answer to a group without rows.
+        if self.job.layout.shape.is_grouped {
+            self.clear_orphans(ids, Listed::Retry, &mut outcome).await?;
+        }
         Ok(self.failed_rows.remove(ids.iter(), &outcome.failed).await?)
     }
 
@@ -112,7 +110,7 @@ impl Pipeline {
         let mut wanted =
             self.wanted(if let Selection::Span(_) = selection { self.share } else { Share::ALL });
         // A bulk load can give a million rows one date, which no span of dates can divide.
-        let is_by_date = matches!(selection, Selection::Span(Span { axis: Axis::CreatedAt, .. }));
+        let is_by_date = selection.is_span_of_dates();
         while self.settle_page(&selection, &mut wanted, listed, &mut outcome).await? {
             if is_by_date && wanted.pages_read >= MAX_PAGES_OF_ONE_DATE {
                 self.has_left_rows.store(true, Ordering::Relaxed);
@@ -204,36 +202,10 @@ impl Pipeline {
         }
         self.settle(self.select(&queued.ids)).await?;
         if self.job.follows_deletes() {
-            self.delete_orphans(&queued.ids).await?;
+            self.clear_orphans(&queued.ids, Listed::Skip, &mut Outcome::default()).await?;
         }
         trigger::acknowledge(db, job, &queued).await?;
         Ok(queued.ids.len() == self.job.batch_size)
-    }
-
-    /// Deletes the orphans among a page of the predictions that follow `after`.
-    pub async fn delete_orphans_after(&self, after: Option<&String>) -> Result<Cleared> {
-        let suspects = self.tables.suspects(after, self.job.batch_size).await?;
-        Ok(Cleared { deleted: self.delete_orphans(&suspects.ids).await?, next: suspects.next })
-    }
-
-    /// Deletes the predictions among `ids` whose source row is gone, and returns how many. A group
-    /// that is to be kept gets the answer to no rows instead, or it would never follow a new model.
-    async fn delete_orphans(&self, ids: &[String]) -> Result<u64> {
-        let orphans = self.tables.orphans(ids).await?;
-        if orphans.is_empty() {
-            return Ok(0);
-        }
-        if self.job.on_delete == OnDelete::Keep {
-            self.answer_page(
-                self.tables.empty_groups(&orphans).await?,
-                Listed::Skip,
-                &mut Outcome::default(),
-            )
-            .await?;
-            return Ok(0);
-        }
-        self.mark_unpublished();
-        Ok(self.writer().delete(&orphans).await?)
     }
 
     /// Whether a tail has passed over rows since the last call, so that a sweep must find them.
@@ -306,8 +278,8 @@ impl Pipeline {
     fn calls_for_training(&self, row: &SourceRow) -> bool {
         self.redo == Redo::Nothing
             && match self.job.layout.shape.is_grouped {
-                // A group that is pending for a new model must not call for another.
-                true => row.stored_version.is_none_or(|version| version == self.predictor.version),
+                // A new model or catalogue makes every group pending, and must not call for another.
+                true => row.is_new_or_changed(),
                 false => row.label.is_some() && self.tables.source.has_labels(),
             }
     }
