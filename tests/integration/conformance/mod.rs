@@ -7,6 +7,8 @@ mod partitions;
 mod plain_tables;
 mod predicting;
 mod readable;
+mod recommend_faults;
+mod recommend_ids;
 mod recommending;
 mod reports;
 mod resilience;
@@ -24,6 +26,8 @@ pub fn tests() -> Vec<libtest_mimic::Trial> {
         plain_tables::tests,
         predicting::tests,
         readable::tests,
+        recommend_faults::tests,
+        recommend_ids::tests,
         recommending::tests,
         reports::tests,
         resilience::tests,

@@ -5,16 +5,13 @@ use crate::support::*;
 tests! {
     lists_and_views_follow_the_interactions: on_both,
     the_daemon_follows_clicks_items_and_models: on_both,
-    ids_of_any_type_stay_as_they_are: on_both,
-    a_refused_list_is_listed_and_retried: on_both,
-    an_unreadable_row_costs_only_its_user: on_both,
-    whole_floats_keep_their_digits_as_items: on_both,
-    a_user_is_one_however_the_rows_spell_it: on_postgres,
     one_daemon_runs_every_kind_while_one_job_trains: on_postgres,
     the_gate_is_fair: on_postgres,
     new_users_call_for_a_training_and_a_new_model_does_not: on_postgres,
+    a_changed_catalogue_calls_for_no_training: on_both,
     the_trigger_follows_both_users_of_a_moved_row: on_postgres,
     a_large_table_without_an_index_is_read_whole: on_postgres,
+    dates_lead_to_users_before_and_after_an_index_is_made: on_postgres,
     what_cannot_be_recommended_is_refused_with_the_cure: on_postgres,
 }
 
@@ -141,110 +138,6 @@ fn the_daemon_follows_clicks_items_and_models(db: &Database) {
     assert!(!daemon.stop().contains("error"));
 }
 
-fn ids_of_any_type_stay_as_they_are(db: &Database) {
-    const ITEMS: [&str; 6] = ["NULL", "a,b", "it's \"so\"", "back\\slash\\", " {é} ", "007"];
-    let cell = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
-    let row = |number: usize| {
-        format!(
-            "{},{},2024-01-{:02}\n",
-            cell(&format!("u'{}", number / 3)),
-            cell(&format!("{}.", ITEMS[number * 5 % 6])),
-            1 + number % 3 * 9 + number % 7
-        )
-    };
-    let file = db.file(
-        "clicks.csv",
-        format!("who,what,created_at\n{}", (0..60).map(row).collect::<String>()),
-    );
-    let columns = ["--user-column", "who", "--item-column", "what"];
-    db.ok(&of_clicks(&[&["import", &file], &columns[..]].concat()));
-    db.rows("update clicks set what = substr(what, 1, length(what) - 1)");
-    let learn = db
-        .command(&of_clicks(
-            &[&["learn", "--predict", "--split", "time", "--repeat", "--audience"], &columns[..]]
-                .concat(),
-        ))
-        .output()
-        .unwrap();
-    assert!(learn.status.success() && learn.stderr.is_empty(), "{learn:?}");
-    for view in ["recommendations", "similar", "audience", "popular"] {
-        let mut found = db.rows(&format!("select distinct item_id from predictd_clicks_{view}"));
-        found.sort_by_key(|item| ITEMS.iter().position(|own| own == item));
-        assert_eq!(found, ITEMS, "{view}");
-    }
-    let _daemon = db.daemon(&of_clicks(&columns));
-    db.rows("insert into clicks (who, what, created_at) values ('new', 'a,b', now())");
-    db.wait_until(
-        "select count(*) from predictd_clicks_recommendations where user_id = 'new'",
-        "5",
-    );
-}
-
-fn a_refused_list_is_listed_and_retried(db: &Database) {
-    db.with_clicks().rows(
-        "create table predicted_clicks (id bigint primary key, items bigint[], scores double precision[],
-            model_version integer, fingerprint bigint, constraint picky check (id <> 7 or model_version > 1))",
-    );
-    let learn = || db.ok(&of_clicks(&["learn", "--method", "popular", "--force"]));
-    let config = db.file("once.toml", "[jobs.clicks]\nkind = 'recommend'\nmax_attempts = 1");
-    let predict = || db.command(&["predict", "--config", &config]);
-    learn();
-    predict().fails(1, &["1 row cannot be written"]);
-    assert_eq!(db.count("predicted_clicks"), 149);
-    assert_eq!(db.value("select id, given_up from predictd_failures"), "7|t");
-
-    // A new model earns it a new try.
-    learn();
-    let daemon = db.daemon(&of_clicks(&[]));
-    db.wait_until("select count(*) from predicted_clicks where model_version = 2", "150");
-    db.wait_until("select count(*) from predictd_failures", "0");
-    daemon.stop();
-
-    db.ok(&of_clicks(&["models", "rollback"]));
-    predict().fails(1, &["1 row cannot be written"]);
-    db.rows("alter table predicted_clicks drop constraint picky");
-    db.ok(&of_clicks(&["retry"]));
-    assert_eq!(db.count("predicted_clicks where model_version = 1"), 150);
-}
-
-fn an_unreadable_row_costs_only_its_user(db: &Database) {
-    db.with_clicks().rows("alter table clicks add column amount text");
-    db.rows(
-        "create view cast_clicks as select user_id, item_id, amount::integer as weight from clicks",
-    );
-    let job = |command| [command, "--kind", "recommend", "--source", "cast_clicks"];
-    db.ok(&[&job("learn")[..], &["--method", "popular"]].concat());
-    db.rows("insert into clicks values (9, 1, 1, 'many')");
-    db.command(&job("predict")).fails(1, &["1 row cannot"]);
-    assert_eq!(db.count("predicted_cast_clicks"), 149);
-    assert_eq!(db.value("select id from predictd_failures"), "9");
-    db.rows("update clicks set amount = '3' where amount = 'many'");
-    db.ok(&job("retry"));
-    assert_eq!([db.count("predicted_cast_clicks"), db.count("predictd_failures")], [150, 0]);
-}
-
-fn whole_floats_keep_their_digits_as_items(db: &Database) {
-    db.rows("create table clicks (user_id integer, item_id real, created_at timestamptz)");
-    db.rows("insert into clicks (user_id, item_id) values (1, 12345677), (2, 12345677), (2, 12345678), (3, 0.5)");
-    db.ok(&of_clicks(&["learn", "--method", "popular"]));
-    let _daemon = db.daemon_after_only_sweep(&of_clicks(&[]));
-    db.rows("insert into clicks values (0, 0.5, now())");
-    db.wait_until(
-        "select item_id from predictd_clicks_recommendations where user_id = 0 order by rank",
-        "12345677,12345678",
-    );
-}
-
-fn a_user_is_one_however_the_rows_spell_it(db: &Database) {
-    db.rows("create extension citext; create table clicks (user_id citext, item_id integer)");
-    db.rows("insert into clicks values ('Ann', 1), ('ann', 2), ('bob', 1), ('bob', 3)");
-    db.ok(&of_clicks(&["learn", "--predict"]));
-    db.rows("update clicks set item_id = 1 where item_id = 1");
-    assert_eq!(db.json(&of_clicks(&["predict"]))["predicted"], 0);
-    assert_eq!(db.json(&of_clicks(&["explain", "ANN"]))["is_stored"], true);
-    assert_eq!(db.value("select items from predicted_clicks where id = 'ANN'"), "{3}");
-}
-
 fn one_daemon_runs_every_kind_while_one_job_trains(db: &Database) {
     db.with_tweets(10).with_shops(200).with_clicks();
     let endless: Vec<String> = (57..257).map(|rank| rank.to_string()).collect();
@@ -317,6 +210,24 @@ fn new_users_call_for_a_training_and_a_new_model_does_not(db: &Database) {
     assert_eq!(db.count("predictd_progress where counter >= 20"), 0);
 }
 
+fn a_changed_catalogue_calls_for_no_training(db: &Database) {
+    db.with_clicks().rows("create table products (id bigint primary key)");
+    db.rows("insert into products select n from generate_series(1, 100) as series (n)");
+    let config = db.file(
+        "counted.toml",
+        "[jobs.clicks]\nkind = 'recommend'\nitems = 'products'\nlearn = { method = 'popular', after_rows = 1000 }",
+    );
+    let predicted = || db.json(&["predict", "--config", &config])["predicted"].clone();
+    let counted =
+        || db.value("select max(counter) from predictd_progress where name = 'new labels'");
+    db.ok(&["learn", "--config", &config]);
+    assert_eq!((predicted(), counted()), (150.into(), "150".into()));
+    db.rows("delete from products where id = 3");
+    assert_eq!((predicted(), counted()), (150.into(), "150".into()));
+    db.add_clicks(149..151);
+    assert_eq!((predicted(), counted()), (2.into(), "152".into()));
+}
+
 fn the_trigger_follows_both_users_of_a_moved_row(db: &Database) {
     db.rows("create table events (user_id uuid, item_id uuid)");
     db.rows("insert into events select md5((n % 40)::text)::uuid, md5((n % 31)::text)::uuid from generate_series(1, 200) n");
@@ -339,6 +250,20 @@ fn a_large_table_without_an_index_is_read_whole(db: &Database) {
     let learned = db.json(&of_clicks(&["learn", "--method", "popular"]));
     assert_eq!((&learned["rows_read"], &learned["users"]), (&270_000.into(), &3001.into()));
     assert_eq!(db.json(&of_clicks(&["predict", "--batch-size", "2500"]))["predicted"], 3001);
+}
+
+/// Behind a view there is no watch, so only the dates can lead to users in the middle of the ids.
+fn dates_lead_to_users_before_and_after_an_index_is_made(db: &Database) {
+    db.rows("create table events as select n * 100 as user_id, n % 7 as item_id, now() - interval '1 day' as created_at
+        from generate_series(1, 1000) n; create view clicks as table events");
+    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular"]));
+    let mut daemon = db.daemon_after_only_sweep(&of_clicks(&["--batch-size", "2"]));
+    db.rows("insert into events select n, 1, now() from generate_series(1, 99) n");
+    db.wait_until("select count(*) from predicted_clicks", "1099");
+    db.rows("create index on events (user_id)");
+    daemon.wait_for_log("indexes have changed");
+    db.rows("insert into events values (101, 1, now())");
+    db.wait_until("select count(*) from predicted_clicks", "1100");
 }
 
 fn what_cannot_be_recommended_is_refused_with_the_cure(db: &Database) {
