@@ -5,6 +5,7 @@
 //! more than a batch of rows in memory.
 
 mod evidence;
+mod interactions;
 mod keys;
 mod naming;
 mod numbers;

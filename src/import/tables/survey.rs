@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use anyhow::{Result, bail, ensure};
 
 use super::evidence::{Evidence, Example};
+use super::interactions;
 use super::keys::Uniqueness;
 use super::naming::{distinct, sql_name};
 use super::spelling::{self, Content, Style};
@@ -13,7 +14,6 @@ use crate::db::PlainType;
 use crate::import::account::{Account, Taken, shown};
 use crate::import::dates::{self, DateOrder};
 use crate::import::grid::{Grid, Record};
-use crate::import::looks::{self, share};
 use crate::import::options::{DecimalMark, Options, Wanted};
 use crate::import::packed::Origin;
 
@@ -77,6 +77,8 @@ struct Pass {
     bad_start: Option<String>,
     /// Of the last row, if it calls itself a sum.
     total_line: Option<u64>,
+    /// About the guessed names.
+    warning: Option<String>,
 }
 
 impl Survey {
@@ -101,6 +103,7 @@ impl Survey {
         account.warnings.extend(pass.total_line.map(|line| {
             format!("line {line} looks like a sum of the others; if it is, remove it from the file or the table")
         }));
+        account.warnings.extend(pass.warning.take());
         pass.name(&mut columns, key, id);
         if key.is_added() {
             let notes = vec!["added".into()];
@@ -153,9 +156,10 @@ impl Pass {
                 .or_else(|| places.find(|&place| sql_name(grid.name(place)) == sql_name(id))),
         };
         let guessed = match options.wanted == Wanted::Interactions && !grid.has_names() {
-            true => interaction_names(grid),
+            true => interactions::guess_names(grid),
             false => Vec::new(),
         };
+        self.warning = interactions::warning(&guessed);
         let is_key = self.observe(grid, options, key)?;
         self.key = key.map(|place| (place, is_key));
         self.has_semicolons = grid.delimiter() == Some(";");
@@ -296,23 +300,4 @@ impl Pass {
             notes: self.evidence[column.place].notes(column.plain_type, column.style),
         }
     }
-}
-
-/// A log without a header has a user and an item, and perhaps a time and a weight.
-fn interaction_names(grid: &Grid) -> Vec<&'static str> {
-    let is_moment = |value: &&str| {
-        let is_unix_time = matches!(value.len(), 9 | 10 | 13) && value.starts_with(['8', '9', '1']);
-        looks::is_written_date(value) || (is_unix_time && looks::is_digits(value))
-    };
-    let mut unused = ["user_id", "item_id", "weight"].into_iter().peekable();
-    let name = |place| {
-        let values: Vec<&str> = grid.sample().map(|row| row.value(place)).collect();
-        let is_weight = share(&values, |value| looks::is_number(value) && value.len() < 9) == 1.0;
-        let fits = |name: &&str| match *name {
-            "weight" => is_weight && grid.width() <= 4,
-            _ => grid.width() == 2 || share(&values, is_moment) < 1.0,
-        };
-        unused.next_if(fits).unwrap_or_default()
-    };
-    (0..grid.width()).map(name).collect()
 }

@@ -124,6 +124,18 @@ fn a_file_needs_no_header(db: &Database) {
         db.value("select user_id, item_id, weight from plain order by id"),
         "u1|i7|2,u2|i7|1"
     );
+
+    db.rows("drop table plain");
+    import(
+        db,
+        "9876543210,9780306406157,5\n9876543211,9780306406164,3\n",
+        &["--kind", "recommend"],
+    )
+    .succeeds();
+    assert_eq!(
+        db.value("select item_id, weight from plain where user_id = 9876543210"),
+        "9780306406157|5"
+    );
 }
 
 fn a_table_of_the_user_is_filled_around_refused_rows(db: &Database) {
