@@ -4,7 +4,8 @@ use std::sync::Arc;
 use anyhow::{Result, bail};
 use serde_json::json;
 
-use super::flags::{Global, JobName};
+use super::flags::{self, Global, JobName};
+use super::kind_flags::InteractionFlags;
 use super::output;
 use super::{build, model_file};
 use crate::Model;
@@ -40,6 +41,8 @@ enum Action {
     Activate {
         /// 0 is the bundled model of languages
         version: i32,
+        #[command(flatten)]
+        interactions: InteractionFlags,
     },
     /// Go back to the version that was active before
     #[command(after_help = "Example:\n  predictd models rollback")]
@@ -83,7 +86,11 @@ enum Action {
 
 impl Args {
     pub async fn run(self, global: &Global) -> Result<()> {
-        let settings = global.start(&self.job)?;
+        let mut overrides = global.overrides(&self.job)?;
+        if let Action::Activate { interactions, .. } = &self.action {
+            overrides.job.extend(flags::keys(interactions)?);
+        }
+        let settings = global.start_with(&overrides, false)?;
         let (db, job, port) = match &self.action {
             Action::Build(args) => return args.run(),
             Action::Credits => {
@@ -119,7 +126,7 @@ impl Args {
             Action::List => {
                 output::report(self.json, &versions, || describe(&*job.kind, &versions))
             }
-            Action::Activate { version } => {
+            Action::Activate { version, .. } => {
                 schema::require(&db).await?;
                 let predictor = Arc::new(Predictor::load(&db, job, version, port).await?);
                 // Such a model's views are filled only once it is to be used.

@@ -11,8 +11,6 @@ use super::layout::NoteTable;
 use super::{Db, Error, Layout, Result, Source, TableName, ValueType, Values, progress};
 
 const ROWS_AT_ONCE: usize = 2000;
-/// Its name among the job's stored places.
-const CENSUS: &str = "notes";
 
 /// All the rows that one model version has in one table.
 pub struct Notes {
@@ -135,15 +133,26 @@ async fn census(source: &Source, version: i32) -> Result<String> {
     Ok(census)
 }
 
+/// Among the job's stored places.
+fn name_of_census(version: i32) -> String {
+    format!("notes {version}")
+}
+
+/// Before they are replaced, since half of one edition can have as many rows as all of another.
+pub async fn mark_incomplete(source: &Source, version: i32) -> Result<()> {
+    progress::save(&source.db, &source.layout().job, &name_of_census(version), None).await
+}
+
 /// Notes that this edition's rows are all stored, which spares storing them again.
 pub async fn mark_complete(source: &Source, version: i32) -> Result<()> {
-    progress::save(&source.db, &source.layout().job, CENSUS, Some(&census(source, version).await?))
-        .await
+    let census = census(source, version).await?;
+    progress::save(&source.db, &source.layout().job, &name_of_census(version), Some(&census)).await
 }
 
 pub async fn are_complete(source: &Source, version: i32) -> Result<bool> {
-    Ok(progress::place(&source.db, &source.layout().job, CENSUS).await?
-        == Some(census(source, version).await?))
+    let stored =
+        progress::place(&source.db, &source.layout().job, &name_of_census(version)).await?;
+    Ok(stored == Some(census(source, version).await?))
 }
 
 /// For a version that is deleted.
@@ -151,7 +160,7 @@ pub async fn forget(db: &Db, layout: &Layout, version: i32) -> Result<()> {
     for table in layout.shape.notes {
         delete_after(db, layout, table, version, 0).await?;
     }
-    Ok(())
+    progress::remove(db, &layout.job, &name_of_census(version)).await
 }
 
 async fn delete_after(

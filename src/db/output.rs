@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::catalog::Relation;
+use super::catalog::{Family, Relation};
 use super::client::{Param, Statement, param};
 use super::dialect::{Rehearsal, Replacement};
 use super::feed::array_of;
@@ -201,7 +201,10 @@ impl Tables {
         let db = self.db();
         let mut unseen =
             db.dialect.unseen(&db.client, &source.table, &self.output, possible).await?;
-        unseen.extend(impossible.into_iter().map(String::from));
+        // Otherwise they are left over in the queue or the failures, and the output has none.
+        if self.output.id.family() == Family::Text {
+            unseen.extend(impossible.into_iter().map(String::from));
+        }
         Ok(unseen)
     }
 

@@ -8,6 +8,7 @@ statements! {
     SAVE = "
         insert into predictd_progress (job, name, place) values ($1, $2, $3)
         on conflict (job, name) do update set place = excluded.place";
+    REMOVE = "delete from predictd_progress where job = $1 and name = $2";
     COUNTER = "select counter from predictd_progress where job = $1 and name = $2";
     START = "insert into predictd_progress (job, name) values ($1, $2) on conflict do nothing";
     ADD = "update predictd_progress set counter = counter + $3 where job = $1 and name = $2";
@@ -24,6 +25,10 @@ pub async fn save(db: &Db, job: &str, name: &str, place: Option<&str>) -> Result
     db.change("predictd_progress", SAVE, &[param(&job), param(&name), param(&place)])
         .await
         .map(drop)
+}
+
+pub async fn remove(db: &Db, job: &str, name: &str) -> Result<()> {
+    db.change("predictd_progress", REMOVE, &[param(&job), param(&name)]).await.map(drop)
 }
 
 pub async fn counter(db: &Db, job: &str, name: &str) -> Result<i64> {

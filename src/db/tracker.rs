@@ -17,6 +17,8 @@ pub struct Look {
     pub has_writes: bool,
     /// Ids may have left the source.
     pub has_removals: bool,
+    /// Some of them past any trigger, as by a truncation or with a partition.
+    pub has_silent_removals: bool,
     /// Rows have left the output.
     pub has_lost_answers: bool,
     /// In the ordinary course of things, no change goes unseen.

@@ -18,6 +18,8 @@ use super::error::Error;
 
 const MAGIC: &[u8; 8] = b"PREDICTD";
 const MAX_PAYLOAD_BYTES: usize = 256 << 20;
+/// The decoder counts a number at its full width, and the payload has most of them shorter.
+const MAX_DECODED_BYTES: usize = 2 * MAX_PAYLOAD_BYTES;
 /// The versions below it are for texts.
 pub const FIRST_TABLE_FORMAT: u32 = 3;
 pub const FIRST_RECOMMENDER_FORMAT: u32 = 5;
@@ -70,7 +72,7 @@ impl<'a> Envelope<'a> {
 
     /// Large strings and bytes should be borrowed. A list is allocated only as far as it is there.
     pub fn decode<T: Deserialize<'a>>(&self) -> Result<T, Error> {
-        let config = bincode::config::standard().with_limit::<MAX_PAYLOAD_BYTES>();
+        let config = bincode::config::standard().with_limit::<MAX_DECODED_BYTES>();
         match bincode::serde::borrow_decode_from_slice(self.payload, config) {
             Ok((stored, read)) if read == self.payload.len() => Ok(stored),
             _ => Err(Error::Corrupt("its content does not decode")),
@@ -87,4 +89,28 @@ pub fn encode(version: u32, content: &impl Serialize) -> Result<Vec<u8>, Error> 
 pub fn seal(version: u32, payload: &[u8]) -> Vec<u8> {
     let length = (payload.len() as u64).to_le_bytes();
     [MAGIC, &version.to_le_bytes()[..], &length, &Sha256::digest(payload), payload].concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Decodes a list of numbers without keeping them.
+    #[derive(Deserialize)]
+    #[serde(from = "u128")]
+    struct Dropped;
+
+    impl From<u128> for Dropped {
+        fn from(_: u128) -> Dropped {
+            Dropped
+        }
+    }
+
+    #[test]
+    fn short_numbers_may_unpack_to_more_than_the_longest_payload() {
+        let count = MAX_PAYLOAD_BYTES / size_of::<u128>() + 1;
+        let bytes = encode(LATEST_FORMAT, &vec![0_u8; count]).unwrap();
+        let envelope = Envelope::open(&bytes, Origin::BuiltIn).unwrap();
+        assert_eq!(envelope.decode::<Vec<Dropped>>().unwrap().len(), count);
+    }
 }

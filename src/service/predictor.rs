@@ -97,24 +97,30 @@ impl Predictor {
         }
         let own = self.open_tables(tables.db()).await?;
         self.lost_label(&own).inspect(|warning| tracing::warn!("{warning}"));
-        self.store_notes(&own.source).await?;
+        match self.edition() {
+            0 => self.store_notes(&own.source).await?,
+            _ => self.mend_notes(&own.source).await?,
+        };
         Ok(Some(own))
     }
 
-    async fn store_notes(self: &Arc<Self>, source: &Source) -> Result<()> {
-        let has_many = self.edition() != 0;
-        if has_many && notes::are_complete(source, self.version).await.unwrap_or(false) {
-            return Ok(());
+    /// Stores the notes of an edition unless they are all there. Returns whether they now are.
+    pub async fn mend_notes(self: &Arc<Self>, source: &Source) -> Result<bool> {
+        if self.edition() == 0 || notes::are_complete(source, self.version).await.unwrap_or(false) {
+            return Ok(true);
         }
+        // The marks only spare work, so a failure to set one is no reason to stop.
+        let _ = notes::mark_incomplete(source, self.version).await;
+        Ok(self.store_notes(source).await?
+            && notes::mark_complete(source, self.version).await.is_ok())
+    }
+
+    async fn store_notes(self: &Arc<Self>, source: &Source) -> Result<bool> {
         let own = self.clone();
         let all = compute(move || {
             own.model.notes().into_iter().chain(own.answerer.notes()).collect::<Vec<_>>()
         });
-        if models::store_notes(source, self.version, &all.await?).await && has_many {
-            // Without the mark, they are merely stored again.
-            let _ = notes::mark_complete(source, self.version).await;
-        }
-        Ok(())
+        Ok(models::store_notes(source, self.version, &all.await?).await)
     }
 
     /// A warning, if the model's label column is not there and the job does not say so.

@@ -150,6 +150,7 @@ impl Tracker for HeapTracker {
                 look.has_removals = may_have_shrunk(&accepted.source, &survey.source, |heap| {
                     heap.deleted + heap.updated
                 });
+                look.has_silent_removals = may_have_shrunk(&accepted.source, &survey.source, |_| 0);
                 look.has_lost_answers =
                     may_have_shrunk(&accepted.output, &survey.output, |heap| heap.deleted);
                 survey.snapshots.clone_from(&accepted.snapshots);

@@ -9,6 +9,8 @@ pub struct Account<'a> {
     pub plan: &'a Plan,
     pub pairs_without_interest: u64,
     pub ran_out_of_time: bool,
+    /// The length of an item's lists, if that is less than `top`.
+    pub shortened_to: Option<usize>,
 }
 
 impl Account<'_> {
@@ -26,6 +28,9 @@ impl Account<'_> {
         }
         if let Some(sample) = similar.sample {
             remarks.push(format!("similar items are estimated: one with more than {sample} users goes by a sample of so many"));
+        }
+        if let Some(length) = self.shortened_to {
+            remarks.push(format!("with so many items, each keeps only {length} similar ones, and as many users in an audience"));
         }
         if self.ran_out_of_time {
             remarks.push("the search was cut short by time_budget".into());

@@ -1,29 +1,57 @@
 //! Scores the stored lists on the pairs of a file.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::reports::items_of;
 use super::settings::RecommendKind;
-use crate::db::{PlainRows, Tables};
+use super::shape::USUAL_WEIGHT;
+use crate::db::{PlainRows, Source, Tables};
 use crate::kinds::Report;
 use crate::model::recommend::Marks;
 use crate::wording::count;
 
 const USERS_AT_ONCE: usize = 2000;
 
+/// Gives ids that a column takes for the same, as 7 and 7.0, one spelling.
+type Spell = fn(&str) -> String;
+
 pub struct FilePairs {
-    /// The places of the two columns.
+    /// The places of the columns.
     user: usize,
     item: usize,
-    wanted: BTreeMap<String, HashSet<String>>,
+    weight: Option<usize>,
+    spell_user: Spell,
+    spell_item: Spell,
+    /// For each user, each item's sum of weights.
+    weights: BTreeMap<String, HashMap<String, f64>>,
+}
+
+fn spelling_of(source: &Source, column: &str) -> Spell {
+    match source.column(column).as_ref().map_or("", |column| &column.sql_type) {
+        "smallint" | "integer" | "bigint" | "numeric" | "real" | "double precision" => spell_number,
+        "citext" | "uuid" => str::to_lowercase,
+        _ => str::to_owned,
+    }
+}
+
+fn spell_number(id: &str) -> String {
+    let whole = match id.split_once('.') {
+        Some((whole, decimals)) if decimals.bytes().all(|digit| digit == b'0') => whole,
+        _ => id,
+    };
+    match (whole.parse::<i128>(), id.parse::<f64>()) {
+        (Ok(number), _) => number.to_string(),
+        (_, Ok(number)) => number.to_string(),
+        _ => id.into(),
+    }
 }
 
 impl FilePairs {
     /// `names` are the file's columns.
-    pub fn new(job: &RecommendKind, names: &[&str]) -> Result<FilePairs> {
+    pub fn new(job: &RecommendKind, source: &Source, names: &[&str]) -> Result<FilePairs> {
         let place = |name: &str| {
             let missing = || {
                 format!("the job needs a column {name:?}, and the file has only {names:?}; add it")
@@ -33,44 +61,63 @@ impl FilePairs {
         Ok(FilePairs {
             user: place(&job.user_column)?,
             item: place(&job.item_column)?,
-            wanted: BTreeMap::new(),
+            weight: place(job.weight_column.as_deref().unwrap_or(USUAL_WEIGHT)).ok(),
+            spell_user: spelling_of(source, &job.user_column),
+            spell_item: spelling_of(source, &job.item_column),
+            weights: BTreeMap::new(),
         })
     }
 
     pub fn add(&mut self, rows: &PlainRows) {
-        let pairs = (0..rows.len())
-            .filter_map(|row| rows.value(row, self.user).zip(rows.value(row, self.item)));
-        for (user, item) in pairs {
-            self.wanted.entry(user.into()).or_default().insert(item.into());
+        for row in 0..rows.len() {
+            let Some((user, item)) = rows.value(row, self.user).zip(rows.value(row, self.item))
+            else {
+                continue;
+            };
+            let weight = self.weight.and_then(|place| rows.value(row, place)?.parse().ok());
+            let items = self.weights.entry((self.spell_user)(user)).or_default();
+            *items.entry((self.spell_item)(item)).or_default() +=
+                weight.filter(|weight: &f64| !weight.is_nan()).unwrap_or(1.0);
         }
+    }
+
+    /// The items of interest, for each user who has any.
+    fn wanted(&self) -> BTreeMap<&str, HashSet<&str>> {
+        let mut wanted = BTreeMap::<&str, HashSet<&str>>::new();
+        for (user, items) in &self.weights {
+            for (item, _) in items.iter().filter(|&(_, &weight)| weight > 0.0) {
+                wanted.entry(user).or_default().insert(item);
+            }
+        }
+        wanted
     }
 
     /// A user without a list scores zero.
     pub async fn report(&self, tables: &Tables) -> Result<Report> {
         tables.catch_up().await?;
-        let users: Vec<&str> = self
-            .wanted
-            .keys()
-            .map(String::as_str)
-            .filter(|user| tables.source.could_have(user))
-            .collect();
+        let wanted = self.wanted();
+        let users: Vec<&str> =
+            wanted.keys().copied().filter(|user| tables.source.could_have(user)).collect();
         let mut marks = Vec::new();
         for users in users.chunks(USERS_AT_ONCE) {
             for (user, answer) in tables.stored_answers(users.into()).await? {
-                let Some(wanted) = self.wanted.get(&user) else { continue };
-                marks.push(Marks::of(
-                    items_of(&answer).iter().map(|item| wanted.contains(item)),
-                    wanted.len(),
-                ));
+                let Some(wanted) = wanted.get(&(self.spell_user)(&user)[..]) else { continue };
+                let is_wanted = |item: &String| wanted.contains(&(self.spell_item)(item)[..]);
+                marks.push(Marks::of(items_of(&answer).iter().map(is_wanted), wanted.len()));
             }
         }
         ensure!(
             !marks.is_empty(),
             "no user of the file has a list; check the file, or run `predictd predict`"
         );
-        let user_count = self.wanted.len();
+        let user_count = wanted.len();
         let mean = |of: fn(&Marks) -> f64| marks.iter().map(of).sum::<f64>() / user_count as f64;
         let [ndcg, recall] = [mean(|own| own.ndcg), mean(|own| own.recall)];
+        if recall == 0.0 {
+            tracing::warn!(
+                "no list has any of its user's items; check that the file spells the items as the table does, and that its pairs are not in the table"
+            );
+        }
         let without_list = user_count - marks.len();
         let json = json!({ "ndcg": ndcg, "recall": recall, "row_count": user_count, "without_list": without_list });
         let mut text =

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
+use serde_json::json;
 use tokio_util::sync::CancellationToken;
 
 use super::account::Account;
@@ -24,6 +25,8 @@ use crate::model::watch::Watch;
 
 /// Each takes about 60 bytes while it is learned from.
 const MAX_ROWS: u64 = 30_000_000;
+/// In all the lists of similar items and of audiences, which then take 100 MB of a model.
+const MOST_LISTED: usize = 12_000_000;
 const LEAST_BUDGET: Duration = Duration::from_secs(40);
 const BUDGET_PER_MILLION_ROWS: Duration = Duration::from_secs(18);
 
@@ -39,10 +42,11 @@ pub async fn learn(job: &RecommendKind, rows: &TrainingRows) -> Result<Learned> 
         Some(items) => Some(HashSet::from_iter(rows.source().catalogue(items).await?)),
         None => None,
     };
+    let weight = weight_column(job, rows);
     let columns = Columns {
         user: job.user_column.clone(),
         item: job.item_column.clone(),
-        weight: weight_column(job, rows),
+        weight: weight.clone().filter(|name| !name.is_empty()),
     };
     let mut inputs = shape::inputs(&columns.item, columns.weight.as_deref());
     if job.split == Split::Time {
@@ -71,14 +75,17 @@ pub async fn learn(job: &RecommendKind, rows: &TrainingRows) -> Result<Learned> 
     let job = job.clone();
     let learned = compute::train(move || fit(&job, columns, collector, catalogue, watch)).await?;
     calls_off_when_dropped.disarm();
-    learned
+    let mut learned = learned?;
+    learned.parameters.insert("weight_column".into(), json!(weight));
+    Ok(learned)
 }
 
+/// Empty if the user has chosen to have none, which is remembered like a name.
 fn weight_column(job: &RecommendKind, rows: &TrainingRows) -> Option<String> {
     let remembered = rows.active_parameters()["weight_column"].as_str();
-    let exists = |name: &&str| rows.source().column(name).is_some();
+    let exists = |name: &&str| name.is_empty() || rows.source().column(name).is_some();
     let usual = remembered.into_iter().chain([USUAL_WEIGHT]).find(exists);
-    job.weight_column.as_deref().or(usual).filter(|name| !name.is_empty()).map(String::from)
+    job.weight_column.as_deref().or(usual).map(String::from)
 }
 
 fn fit(
@@ -108,13 +115,14 @@ fn fit(
     let ranker = Ranker::fit(&plan, &data.matrix, item_count, &watch);
     ensure!(!watch.is_called_off(), "the training was called off");
     watch.note("finding similar items");
+    let list_count = item_count * if job.has_audience { 2 } else { 1 };
+    let top = job.top.min(MOST_LISTED / list_count);
     let is_allowed = |item| catalogue.as_ref().is_none_or(|all| all.contains(item));
-    let similar =
-        Similar::find(&data, job.top, &data.items.iter().map(is_allowed).collect::<Vec<_>>());
+    let similar = Similar::find(&data, top, &data.items.iter().map(is_allowed).collect::<Vec<_>>());
     let mut audience = Audience::default();
     if job.has_audience {
         watch.note("finding each item's audience");
-        let request = Request { top: job.top, repeats: job.repeats, allowed: None };
+        let request = Request { top, repeats: job.repeats, allowed: None };
         audience = Audience::find(&data, &ranker, request, &watch);
     }
     let record = Record {
@@ -134,7 +142,14 @@ fn fit(
         known: KnownPairs::of(&data),
         record,
     };
-    let account = Account { model: &stored, plan: &plan, pairs_without_interest, ran_out_of_time };
+    let shortened_to = (top < job.top).then_some(top);
+    let account = Account {
+        model: &stored,
+        plan: &plan,
+        pairs_without_interest,
+        ran_out_of_time,
+        shortened_to,
+    };
     Ok(Learned {
         bytes: stored.to_bytes()?,
         metric: Metric { name: "NDCG@10", higher_is_better: true },

@@ -1,7 +1,8 @@
 //! What a worker has that depends on the tables as they were when it opened them.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
@@ -12,8 +13,10 @@ use crate::db::Tables;
 use crate::service::pipeline::Pipeline;
 use crate::service::schedule::Schedule;
 
-/// Keeps the work for quick reports to a small share of the time.
-const FLOORS_PAUSE_FACTOR: u32 = 50;
+/// Keeps the work for reports and views to a small share of the time.
+const PAUSE_FACTOR: u32 = 50;
+/// The pause after notes could not be stored doubles from the first to the last.
+const NOTES_RETRY: RangeInclusive<Duration> = Duration::from_secs(10)..=Duration::from_secs(3600);
 
 pub struct Opened {
     pub pipeline: Pipeline,
@@ -23,6 +26,8 @@ pub struct Opened {
     /// After an error that a changed table may have caused.
     pub must_reopen: bool,
     next_floors: Instant,
+    next_notes: Instant,
+    notes_retry: Duration,
     pub drift: DriftGauge,
 }
 
@@ -42,6 +47,8 @@ impl Opened {
             cursors,
             must_reopen: false,
             next_floors: start,
+            next_notes: start,
+            notes_retry: *NOTES_RETRY.start(),
             drift,
         }
     }
@@ -78,8 +85,34 @@ impl Opened {
         let start = Instant::now();
         if start >= self.next_floors {
             let _ = self.pipeline.tables.move_floors().await;
-            self.next_floors = start + start.elapsed() * FLOORS_PAUSE_FACTOR;
+            self.next_floors = start + start.elapsed() * PAUSE_FACTOR;
         }
+    }
+
+    /// Storing them may have failed, or a command with other settings may have replaced them.
+    pub async fn mend_notes(&mut self) -> Result<()> {
+        let start = Instant::now();
+        if start < self.next_notes {
+            return Ok(());
+        }
+        let Pipeline { predictor, tables, .. } = &self.pipeline;
+        let are_complete = predictor.mend_notes(&tables.source).await?;
+        self.next_notes = start + start.elapsed() * PAUSE_FACTOR;
+        if are_complete {
+            self.notes_retry = *NOTES_RETRY.start();
+        } else {
+            self.next_notes = self.next_notes.max(start + self.notes_retry);
+            self.notes_retry = (2 * self.notes_retry).min(*NOTES_RETRY.end());
+        }
+        Ok(())
+    }
+
+    /// The operator may have followed the advice in the log.
+    pub async fn look_for_new_indexes(&mut self) -> Result<()> {
+        for tail in self.schedule.tails.iter_mut().filter(|tail| !tail.is_indexed) {
+            tail.is_indexed = self.pipeline.tables.source.missing_index(tail.axis).await?.is_none();
+        }
+        Ok(())
     }
 
     pub async fn save(&mut self) -> Result<()> {

@@ -330,6 +330,8 @@ impl Worker {
             opened.move_floors().await;
             let present = opened.check_features().await?;
             opened.must_reopen |= present.is_some_and(|tables| !opened.can_go_on_with(&tables));
+            opened.look_for_new_indexes().await?;
+            opened.mend_notes().await?;
         }
         opened.drift.refresh(&opened.pipeline).await;
         if failed.rows > 0 {

@@ -26,6 +26,7 @@ use std::time::{Duration, Instant};
 pub use look_back::LookBack;
 pub use pace::Pace;
 pub use scan::{Cursor, PageEnd, Scan, Stretch};
+use sweep::Review;
 pub use sweep::{Sweep, SweepPhase};
 pub use tail::{ALWAYS_CHECKED, Tail, TailStep};
 pub use team::Team;
@@ -77,7 +78,6 @@ impl Schedule {
     pub fn record_trigger(&mut self, is_installed: bool) {
         self.has_trigger = is_installed;
         self.watch.has_trigger = is_installed;
-        self.sweep.has_trigger = is_installed;
     }
 
     pub fn beat_is_due(&self, now: Instant) -> bool {
@@ -152,8 +152,9 @@ impl Schedule {
             self.sweep.stay_alert(now);
             self.tails.iter_mut().for_each(Tail::wake);
         }
-        if self.pace.is_grouped && look.as_ref().is_some_and(|look| look.has_removals) {
-            self.sweep.ask_for_review();
+        if let Some(look) = look.as_ref().filter(|look| self.pace.is_grouped && look.has_removals) {
+            let is_told = self.has_trigger && !look.has_silent_removals;
+            self.sweep.ask_for(if is_told { Review::Precaution } else { Review::Needed });
         }
         self.watch.record_look(now, look);
     }

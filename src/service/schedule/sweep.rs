@@ -22,9 +22,6 @@ const HEAD_START: Duration = Duration::from_millis(500);
 const HURRY: Duration = Duration::from_secs(20);
 /// The allowance for groups, which a new model makes all pending. It ends with the pass.
 const WHOLE_PASS: Duration = Duration::from_secs(24 * 3600);
-const REVIEW_REST_FACTOR: u32 = 9;
-/// The trigger misses only a truncation, and what is done past it, as in a partition.
-const REVIEW_REST_FACTOR_WITH_TRIGGER: u32 = 99;
 /// One pending row in this many is a backlog.
 const ROWS_PER_PENDING: u64 = 500;
 
@@ -34,6 +31,24 @@ pub enum SweepPhase {
     Source,
     /// Looking for predictions whose source row is gone.
     Output,
+}
+
+/// A whole pass, for the groups that rows may have left. The more pressing is the greater.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Review {
+    /// The trigger has most likely told of them already.
+    Precaution,
+    Needed,
+}
+
+impl Review {
+    /// It waits so many times as long as the last hurry took in vain.
+    fn rest_factor(self) -> u32 {
+        match self {
+            Review::Precaution => 99,
+            Review::Needed => 9,
+        }
+    }
 }
 
 /// Go through pages of ids, starting none after the deadline, and call `record`.
@@ -58,14 +73,14 @@ pub struct Sweep {
     pages_last_time: u64,
     finished_passes: u64,
     pub(super) may_relax: bool,
-    pub(super) has_trigger: bool,
     /// So many passes must end before it does.
     alert_passes: u8,
-    /// Rows may have left a group, and only a whole pass tells which.
-    needs_review: bool,
+    review: Option<Review>,
     /// The time that steps without a backlog have taken in this hurry.
     hurried_in_vain: Duration,
-    next_review: Instant,
+    /// The same for the last hurry, and when that ended.
+    last_hurry: Duration,
+    last_hurry_ended: Instant,
 }
 
 impl Sweep {
@@ -83,11 +98,11 @@ impl Sweep {
             pages_last_time: 0,
             finished_passes: 0,
             may_relax: false,
-            has_trigger: false,
             alert_passes: 0,
-            needs_review: false,
+            review: None,
             hurried_in_vain: Duration::ZERO,
-            next_review: now,
+            last_hurry: Duration::ZERO,
+            last_hurry_ended: now,
         }
     }
 
@@ -112,14 +127,16 @@ impl Sweep {
         self.allowance = if self.pace.is_grouped { WHOLE_PASS } else { HURRY };
     }
 
-    pub(super) fn ask_for_review(&mut self) {
-        self.needs_review = true;
+    pub(super) fn ask_for(&mut self, review: Review) {
+        self.review = self.review.max(Some(review));
     }
 
     /// Hurries for a review, once the last hurry has ended and had its rest.
     pub(super) fn review_if_rested(&mut self, now: Instant) {
-        if self.needs_review && self.allowance <= HEAD_START && now >= self.next_review {
-            self.needs_review = false;
+        let Some(review) = self.review else { return };
+        let is_rested = now >= self.last_hurry_ended + self.last_hurry * review.rest_factor();
+        if self.allowance <= HEAD_START && is_rested {
+            self.review = None;
             self.hurry(now);
         }
     }
@@ -204,12 +221,8 @@ impl Sweep {
             self.pages_last_time = pages;
             self.allowance = Duration::ZERO;
             if !self.hurried_in_vain.is_zero() {
-                let factor = match self.has_trigger {
-                    true => REVIEW_REST_FACTOR_WITH_TRIGGER,
-                    false => REVIEW_REST_FACTOR,
-                };
-                self.next_review =
-                    self.step_began + std::mem::take(&mut self.hurried_in_vain) * factor;
+                self.last_hurry = std::mem::take(&mut self.hurried_in_vain);
+                self.last_hurry_ended = self.step_began;
             }
             self.finished_passes += 1;
             self.alert_passes = self.alert_passes.saturating_sub(1);
@@ -223,7 +236,7 @@ mod tests {
     use super::*;
 
     /// Of 3,000 seconds with endless deletes, where a pass takes 30.
-    fn seconds_of_reviews(has_trigger: bool) -> u32 {
+    fn seconds_of_reviews(review: Review) -> u32 {
         let second = Duration::from_secs(1);
         let pace = Pace {
             poll_interval: second,
@@ -236,10 +249,9 @@ mod tests {
         };
         let start = Instant::now();
         let mut sweep = Sweep::new(start, None, pace);
-        sweep.has_trigger = has_trigger;
         let mut steps = 0;
         for now in (0..3000).map(|seconds| start + seconds * second) {
-            sweep.ask_for_review();
+            sweep.ask_for(review);
             sweep.review_if_rested(now);
             if now >= sweep.due() {
                 sweep.begin(now);
@@ -255,7 +267,7 @@ mod tests {
 
     #[test]
     fn endless_deletes_keep_reviews_to_a_share_of_the_time() {
-        let seconds = [false, true].map(seconds_of_reviews);
+        let seconds = [Review::Needed, Review::Precaution].map(seconds_of_reviews);
         assert!((200..700).contains(&seconds[0]) && (30..150).contains(&seconds[1]), "{seconds:?}");
     }
 }

@@ -9,6 +9,8 @@ tests! {
     the_refused_list_of_a_deleted_user_stays_listed: on_postgres,
     a_user_who_returns_while_being_cleared_gets_a_list: on_postgres,
     predict_looks_twice_beside_a_daemon: on_postgres,
+    a_listed_id_of_another_type_is_forgotten: on_postgres,
+    views_that_could_not_be_filled_are_filled_later: on_postgres,
 }
 
 /// Gives user 7 a click at the moment when their list is updated or deleted for the first time.
@@ -115,4 +117,25 @@ fn predict_looks_twice_beside_a_daemon(db: &Database) {
     db.add_clicks(7..8);
     let predicted = || db.json(&of_clicks(&["predict"]))["predicted"].clone();
     assert_eq!([predicted(), predicted()], [2, 0]);
+}
+
+fn a_listed_id_of_another_type_is_forgotten(db: &Database) {
+    db.with_clicks().ok(&of_clicks(&["learn", "--method", "popular"]));
+    db.rows("insert into predictd_failed_rows (job, id_hash, id, content_hash, error, attempts, failed_at)
+        values ('clicks', left(encode(sha256('guest'), 'hex'), 32), 'guest', '', 'refused', 1, now())");
+    assert_eq!(db.json(&of_clicks(&["predict"]))["predicted"], 150);
+    assert_eq!(db.count("predictd_failures"), 0);
+}
+
+fn views_that_could_not_be_filled_are_filled_later(db: &Database) {
+    db.with_clicks().rows("create table products as select generate_series(0, 89) as id");
+    db.ok(&of_clicks(&["learn", "--method", "popular", "--top", "90"]));
+    let mut daemon = db.daemon(&of_clicks(&["--items", "products", "--top", "90"]));
+    db.rows(
+        "alter table predictd_clicks_stored_popular add constraint shut check (false) not valid",
+    );
+    db.rows("delete from products where id = 3");
+    daemon.wait_for_log("a view does not show");
+    db.rows("alter table predictd_clicks_stored_popular drop constraint shut");
+    db.wait_until("select count(*) from predictd_clicks_popular", "89");
 }

@@ -8,7 +8,9 @@ tests! {
     a_user_is_one_however_the_rows_spell_it: on_postgres,
     workers_never_divide_a_user: on_postgres,
     decimals_can_be_users_and_items: on_both,
+    workers_share_users_that_are_decimals: on_both,
     many_users_that_are_floats_are_read_once: on_cratedb,
+    a_file_may_spell_ids_otherwise_than_the_lists: on_both,
     no_setting_changes_an_id: on_postgres,
     a_catalogue_that_ignores_case_keeps_its_capitals: on_postgres,
 }
@@ -81,14 +83,26 @@ fn workers_never_divide_a_user(db: &Database) {
         (values ('u', 1), ('U', 2)) spellings (initial, item)",
     );
     db.rows("insert into clicks values ('other', 3)");
+    assert_two_workers_recommend_item_3(db);
+}
+
+fn workers_share_users_that_are_decimals(db: &Database) {
+    db.rows("create table clicks (user_id numeric(10, 2), item_id integer)");
+    db.rows("insert into clicks select n / 2, 1 + n % 2 from generate_series(2, 81) as series (n)");
+    db.rows("insert into clicks values (0.5, 3)");
+    assert_two_workers_recommend_item_3(db);
+}
+
+/// To forty users, who each have the only two others.
+fn assert_two_workers_recommend_item_3(db: &Database) {
     db.ok(&of_clicks(&["learn", "--method", "popular"]));
     let daemons = [(); 2].map(|()| db.daemon(&of_clicks(&["--listen", "127.0.0.1:0"])));
     for daemon in &daemons {
         wait_for("the other worker", || daemon.log().contains("workers=2"));
     }
-    db.rows("truncate predicted_clicks");
+    db.rows("delete from predicted_clicks");
     daemons.iter().for_each(Daemon::wait_for_whole_sweep);
-    assert_eq!(db.count("predicted_clicks where items = '{3}'"), 40);
+    assert_eq!(db.count("predicted_clicks where items[1] = 3 and array_length(items, 1) = 1"), 40);
 }
 
 fn decimals_can_be_users_and_items(db: &Database) {
@@ -115,6 +129,15 @@ fn many_users_that_are_floats_are_read_once(db: &Database) {
     let learned = db.json(&of_clicks(&["learn", "--method", "popular"]));
     assert_eq!([&learned["rows_read"], &learned["users"]], [400_000, 2000]);
     assert_eq!(db.json(&of_clicks(&["predict"]))["predicted"], 2000);
+}
+
+fn a_file_may_spell_ids_otherwise_than_the_lists(db: &Database) {
+    db.rows("create table clicks (user_id bigint, item_id double precision)");
+    db.rows("insert into clicks values (1, 7), (2, 7), (2, 8), (30000000, 8)");
+    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular"]));
+    let later = "user_id,item_id,weight\n1.0,8.0,1\n1.0,9.0,2\n1.0,9.0,-2\n3e7,7.00,\n2.0,9.0,0\n";
+    let report = db.json(&of_clicks(&["evaluate", "--file", &db.file("later.csv", later)]));
+    assert_eq!([&report["ndcg"], &report["row_count"]], [1.0, 2.0]);
 }
 
 fn no_setting_changes_an_id(db: &Database) {

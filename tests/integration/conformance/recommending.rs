@@ -7,6 +7,8 @@ tests! {
     the_daemon_follows_clicks_items_and_models: on_both,
     one_daemon_runs_every_kind_while_one_job_trains: on_postgres,
     the_gate_is_fair: on_postgres,
+    having_no_weights_is_remembered: on_postgres,
+    activating_takes_the_flags_of_the_job: on_postgres,
     new_users_call_for_a_training_and_a_new_model_does_not: on_postgres,
     a_changed_catalogue_calls_for_no_training: on_both,
     the_trigger_follows_both_users_of_a_moved_row: on_postgres,
@@ -196,6 +198,23 @@ fn the_gate_is_fair(db: &Database) {
             .ends_with("1, rank 1, alpha 2, 3 iterations")
     );
     assert_eq!(learn(&["--method", "ease", "--regularisations", "50"])["activated"], true);
+}
+
+fn having_no_weights_is_remembered(db: &Database) {
+    let weights = |flags: &[&str]| {
+        db.json(&of_clicks(&[&["learn", "--method", "popular"], flags].concat()))["weight_column"]
+            .clone()
+    };
+    db.with_clicks();
+    assert_eq!(weights(&[]), "weight");
+    assert!(weights(&["--weight-column="]).is_null() && weights(&[]).is_null());
+}
+
+fn activating_takes_the_flags_of_the_job(db: &Database) {
+    db.with_clicks().rows("alter table clicks rename user_id to who");
+    db.ok(&of_clicks(&["learn", "--method", "popular", "--user-column", "who"]));
+    db.ok(&of_clicks(&["models", "activate", "1", "--user-column", "who", "--top", "7"]));
+    assert_eq!(db.count("predictd_clicks_popular"), 7);
 }
 
 fn new_users_call_for_a_training_and_a_new_model_does_not(db: &Database) {
