@@ -1,5 +1,4 @@
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Result, bail, ensure};
@@ -158,14 +157,8 @@ impl Args {
             return preview.finish();
         };
         let is_new = !Source::exists(db, layout).await?;
-        let records = Arc::<AtomicU64>::default();
-        let mut loader = TableLoader {
-            db,
-            table: &layout.source,
-            id: row_id(layout),
-            report: Report::default(),
-            records_read: records.clone(),
-        };
+        let mut loader = TableLoader::new(db, layout, row_id(layout));
+        let records = loader.records_read.clone();
         for file in &files {
             unread.note(with_progress(&records, loader.load(file)).await)?;
         }

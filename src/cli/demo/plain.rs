@@ -50,13 +50,7 @@ pub async fn import_and_learn(
 
 async fn load(stage: &Stage<'_>, files: &[Surveyed]) -> Result<Report> {
     let layout = &stage.job.layout;
-    let mut loader = TableLoader {
-        db: &stage.db,
-        table: &layout.source,
-        id: row_id(layout),
-        report: Report::default(),
-        records_read: Default::default(),
-    };
+    let mut loader = TableLoader::new(&stage.db, layout, row_id(layout));
     for file in files {
         loader.load(file).await?;
     }

@@ -25,6 +25,8 @@ struct Numbers {
     has_large: bool,
     has_double: bool,
     has_exact: bool,
+    /// One that is not whole, or that a double may have rounded.
+    has_fraction: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -61,11 +63,12 @@ pub struct Evidence {
 }
 
 impl Numbers {
-    fn with(self, size: Size) -> Numbers {
+    fn with(self, size: Size, spelled: &str) -> Numbers {
         Numbers {
             has_large: self.has_large || size == Size::LargeWhole,
             has_double: self.has_double || size == Size::Double,
             has_exact: self.has_exact || size == Size::Exact,
+            has_fraction: self.has_fraction || numbers::without_zero_decimals(spelled).is_none(),
         }
     }
 
@@ -147,7 +150,8 @@ impl Evidence {
         let mut with = |numbers: Option<Numbers>, mark| {
             let numbers = numbers.filter(|_| cell.mark != Mark::Text)?;
             scratch.clear();
-            Some(numbers.with(numbers::spell(value, spelling::mark_of(cell, mark), scratch)?))
+            let size = numbers::spell(value, spelling::mark_of(cell, mark), scratch)?;
+            Some(numbers.with(size, scratch))
         };
         self.with_point = with(self.with_point, DecimalMark::Point);
         self.with_comma = with(self.with_comma, DecimalMark::Comma);
@@ -184,11 +188,20 @@ impl Evidence {
         self.truths.is_some()
     }
 
-    pub fn plain_type(&self, mark: DecimalMark) -> PlainType {
-        let numbers = match mark {
+    fn numbers(&self, mark: DecimalMark) -> Option<Numbers> {
+        match mark {
             DecimalMark::Point => self.with_point.or(self.with_comma),
             DecimalMark::Comma => self.with_comma.or(self.with_point),
-        };
+        }
+    }
+
+    /// As soon as a column has a gap, pandas writes its whole numbers like 7.0.
+    pub fn could_be_integer(&self, mark: DecimalMark) -> bool {
+        self.values > 0 && self.numbers(mark).is_some_and(|numbers| !numbers.has_fraction)
+    }
+
+    pub fn plain_type(&self, mark: DecimalMark) -> PlainType {
+        let numbers = self.numbers(mark);
         // An F alone is more often a sex or a grade.
         let is_boolean = self
             .truths

@@ -25,6 +25,12 @@ pub fn is_small_whole(text: &str) -> bool {
     digits.len() <= 15 && is_digits(digits) && (digits.len() == 1 || !digits.starts_with('0'))
 }
 
+/// Of a number as SQL writes it, such as 7.0, the part that is a small whole number.
+pub fn without_zero_decimals(spelled: &str) -> Option<&str> {
+    let (whole, decimals) = spelled.split_once('.').unwrap_or((spelled, ""));
+    (is_small_whole(whole) && decimals.bytes().all(|digit| digit == b'0')).then_some(whole)
+}
+
 /// Appends it as SQL writes it. Nothing if it is no number, or a code that only looks like one.
 pub fn spell(text: &str, mark: DecimalMark, out: &mut String) -> Option<Size> {
     let start = out.len();

@@ -117,7 +117,13 @@ pub fn spell(
         PlainType::Boolean => out.push_str(if truth(value)? { "true" } else { "false" }),
         _ if plain_type.is_number() && numbers::is_small_whole(value) => out.push_str(value),
         _ if plain_type.is_number() => {
+            let start = out.len();
             numbers::spell(value, mark_of(cell, style.decimal_mark), out)?;
+            if plain_type == PlainType::Integer
+                && let Some(whole) = numbers::without_zero_decimals(&out[start..])
+            {
+                out.truncate(start + whole.len());
+            }
         }
         _ => match date(value, style.date_order)? {
             (None, Detail::Day) if plain_type == PlainType::Date => out.push_str(value),

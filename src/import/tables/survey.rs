@@ -58,6 +58,7 @@ pub struct Column {
     /// A double would round some of its whole numbers.
     pub has_large_numbers: bool,
     pub could_be_boolean: bool,
+    pub could_be_integer: bool,
     pub(super) place: usize,
     pub(super) style: Style,
 }
@@ -210,13 +211,20 @@ impl Pass {
             [] => options.decimal_mark.unwrap_or(DecimalMark::Point),
             _ => self.unclear_mark(place)?,
         };
-        let plain_type = evidence.plain_type(decimal_mark);
+        let could_be_integer = evidence.could_be_integer(decimal_mark);
+        let has_ids = options.wanted == Wanted::Interactions
+            && self.names[place].to_lowercase().ends_with("id");
+        let plain_type = match has_ids && could_be_integer {
+            true => PlainType::Integer,
+            false => evidence.plain_type(decimal_mark),
+        };
         Ok(Column {
             name: String::new(),
             plain_type,
             has_values: evidence.values > 0,
             has_large_numbers: evidence.has_large_numbers(),
             could_be_boolean: evidence.could_be_boolean(),
+            could_be_integer,
             place,
             style: Style { decimal_mark, date_order: self.date_order(place, options)? },
         })

@@ -14,13 +14,28 @@ pub struct Fitted {
     pub was_empty: bool,
 }
 
-pub async fn fit(db: &Db, name: &TableName, id: &str, survey: &Survey) -> Result<Fitted> {
+/// If the table has any of the `needed` columns, the file must too.
+pub async fn fit(
+    db: &Db,
+    name: &TableName,
+    id: &str,
+    needed: &[&str],
+    survey: &Survey,
+) -> Result<Fitted> {
     let mut table = match PlainTable::find(db, name).await? {
         Some(table) => table,
         None => PlainTable::create(db, name, id, &new_columns(survey)).await?,
     };
     let was_empty = table.is_empty().await?;
     let mut target = match_columns(&table, id, survey)?;
+    let filled = target.names(id);
+    if let Some(missing) =
+        needed.iter().find(|own| has_column(&table, own) && !filled.contains(own))
+    {
+        bail!(
+            "it has no column {missing:?}, without which the job passes a row over; name its columns with --columns"
+        );
+    }
     check_id(&table, id, &mut target, was_empty)?;
     for column in &mut target.columns {
         make_room(&mut table, column).await?;
@@ -125,7 +140,9 @@ async fn make_room(table: &mut PlainTable, column: &mut Column) -> Result<()> {
         tracing::warn!("added the column {name} to {table_name}");
     }
     let present = table.plain_type(name)?;
-    let fits = !column.has_values || (present == PlainType::Boolean && column.could_be_boolean);
+    let fits = !column.has_values
+        || (present == PlainType::Boolean && column.could_be_boolean)
+        || (present == PlainType::Integer && column.could_be_integer);
     if !fits {
         let is_to_be_decimal = present == PlainType::Integer && *plain_type == PlainType::Decimal;
         let has_large_numbers =

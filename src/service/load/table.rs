@@ -12,7 +12,7 @@ use super::fitting::{self, Fitted};
 use super::reading::{BATCH_BYTES, Reading};
 use super::report::Report;
 use super::writer::{Writer, Written};
-use crate::db::{Db, PlainRows, TableName};
+use crate::db::{Db, Layout, PlainRows, TableName};
 use crate::import::tables::{self, Survey, Target};
 use crate::import::{self, Item, Options, Origin};
 
@@ -76,15 +76,33 @@ fn cannot_import(path: &Path) -> String {
 }
 
 pub struct TableLoader<'a> {
-    pub db: &'a Db,
-    pub table: &'a TableName,
+    db: &'a Db,
+    table: &'a TableName,
     /// The name of its key.
-    pub id: &'a str,
+    id: &'a str,
+    /// Columns without which a row is of no use to the job.
+    needed: Vec<&'a str>,
     pub report: Report,
     pub records_read: Arc<AtomicU64>,
 }
 
-impl TableLoader<'_> {
+impl<'a> TableLoader<'a> {
+    pub fn new(db: &'a Db, layout: &'a Layout, id: &'a str) -> TableLoader<'a> {
+        let mut needed = Vec::new();
+        if layout.shape.is_grouped {
+            needed.push(&layout.id[..]);
+            needed.extend(layout.shape.inputs.first().map(|member| &member.column[..]));
+        }
+        TableLoader {
+            db,
+            table: &layout.source,
+            id,
+            needed,
+            report: Report::default(),
+            records_read: Arc::default(),
+        }
+    }
+
     pub async fn load(&mut self, file: &Surveyed) -> Result<()> {
         file.tell(&mut self.report);
         let outcome = self.load_rows(file).await;
@@ -98,7 +116,7 @@ impl TableLoader<'_> {
             return Ok(());
         }
         let Fitted { table, target, was_empty } =
-            fitting::fit(self.db, self.table, self.id, &file.survey).await?;
+            fitting::fit(self.db, self.table, self.id, &self.needed, &file.survey).await?;
         let names = target.names(self.id);
         let writer = Writer::new(table.filling(&names, self.id)?, target.adds_ids, was_empty);
         let next = async |mut reading: Reading<PlainRows>| {

@@ -10,6 +10,7 @@ tests! {
     a_late_value_loses_nothing: on_both,
     a_later_file_widens_the_table: on_both,
     a_file_keeps_its_own_ids_if_they_are_unique: on_both,
+    whole_floats_are_integers_where_it_matters: on_both,
     a_file_needs_no_header: on_both,
     a_table_of_the_user_is_filled_around_refused_rows: on_both,
     every_format_gives_the_same_table: on_postgres,
@@ -110,6 +111,22 @@ fn a_file_keeps_its_own_ids_if_they_are_unique(db: &Database) {
     import(db, "id,a\n7,x\n7,x\n", &[]).fails(0, &["kept beside an id that is added"]);
     import(db, "id,a\n8,y\n", &[]).succeeds();
     assert_eq!(db.value("select file_id from plain where id < 0 order by 1"), "7,7,8");
+}
+
+fn whole_floats_are_integers_where_it_matters(db: &Database) {
+    let recommend = |file: &str| import(db, file, &["--kind", "recommend"]);
+    recommend("user_id,item_id,weight,size\n1.0,7.0,4.0,1\n,8.0,1.0,2\n").succeeds();
+    recommend("user_id,item_id,weight,size\n2.0,-9.00,0.5,3.0\n").succeeds();
+    assert_eq!(
+        columns(db),
+        "id|bigint,item_id|bigint,size|bigint,user_id|bigint,weight|double precision"
+    );
+    assert_eq!(db.value("select item_id, size from plain where user_id = 2"), "-9|3");
+
+    recommend("user,item_id,weight,size\n3,7,1,1\n").fails(1, &["no column \"user_id\""]);
+    recommend("user_id,item_id,weight,size\n4,7,1,2.0\n4,7,1,2.5\n")
+        .fails(0, &["widened the column size"]);
+    assert_eq!(db.count("plain"), 5);
 }
 
 fn a_file_needs_no_header(db: &Database) {
