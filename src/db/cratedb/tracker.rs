@@ -5,7 +5,7 @@
 //! the last look's is read again. A `where` must not name `_seq_no`, but an aggregate's filter may.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 
@@ -24,6 +24,10 @@ const BAND: &str = "_seq_no / 512";
 const MOST_ROWS: i64 = 20_000_000;
 const MOST_BANDS: usize = 100_000;
 const SURVEY_REST_FACTOR: u32 = 30;
+/// One survey that met a busy server must not blind the watch for minutes.
+const LONGEST_REST_PER_MILLION_ROWS: Duration = Duration::from_secs(12);
+/// Any smaller table rests like one of this size.
+const SMALL_TABLE_MILLIONS: f64 = 0.3;
 const IDS_AT_ONCE: i64 = 200_000;
 /// An edit takes a row out of its old band, so a band that has shrunk seldom has a new row. If it
 /// has, it is among the highest.
@@ -123,6 +127,11 @@ fn may_have_lost_rows(before: &Survey, after: &Survey) -> bool {
     })
 }
 
+fn rest_after_survey(took: Duration, rows: i64) -> Duration {
+    let millions = (rows as f64 / 1e6).max(SMALL_TABLE_MILLIONS);
+    (took * SURVEY_REST_FACTOR).min(LONGEST_REST_PER_MILLION_ROWS.mul_f64(millions))
+}
+
 async fn count(client: &Client, table: &str) -> Result<i64> {
     Ok(client.value(&format!("select count(*) from {table}"), &[]).await?.unwrap_or(0))
 }
@@ -177,7 +186,7 @@ impl Tracker for BandTracker {
             return Ok(Some(look));
         }
         let survey = self.survey(client, source).await?;
-        self.next_survey = Some(start + start.elapsed() * SURVEY_REST_FACTOR);
+        self.next_survey = Some(start + rest_after_survey(start.elapsed(), rows));
         if let Some(accepted) = &self.accepted {
             self.batches = bands_to_read(accepted, &survey);
             look.has_writes = !self.batches.is_empty();
@@ -211,5 +220,18 @@ impl Tracker for BandTracker {
 
     fn accept(&mut self) {
         self.accepted = self.latest.take().or(self.accepted.take());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stalled_survey_earns_no_longer_rest_than_the_size_of_the_table_does() {
+        let rest = |milliseconds, rows| {
+            rest_after_survey(Duration::from_millis(milliseconds), rows).as_secs()
+        };
+        assert_eq!([rest(100, 1_000_000), rest(5000, 1_000_000), rest(5000, 2000)], [3, 12, 3]);
     }
 }
