@@ -132,7 +132,7 @@ impl Args {
         let surveyed =
             Surveyed::new(file, &self.files.table_options(Wanted::Interactions)?, id).await?;
         let target = Target::new(&surveyed.survey.columns, surveyed.survey.key);
-        let mut pairs = FilePairs::new(kind, &tables.source, &target.names(id))?;
+        let mut pairs = FilePairs::new(kind, &tables, &target.names(id)).await?;
         let add = |rows: &PlainRows| {
             pairs.add(rows);
             Ok(())

@@ -132,11 +132,12 @@ pub fn describe(kind: &dyn JobKind, report: &Report) -> String {
         ),
         None => "no row was held out, so there is no score".into(),
     };
+    let fault = if report.score.is_some() { "it does worse" } else { "the active one has a score" };
     let verdict = match (report.activated, report.forced) {
         (true, false) => "and activated it".into(),
-        (true, true) => "and activated it by --force, although it does worse".into(),
+        (true, true) => format!("and activated it by --force, although {fault}"),
         (false, _) => format!(
-            "but did not activate it, because it does worse; `predictd models activate {version}` would"
+            "but did not activate it, because {fault}; `predictd models activate {version}` would"
         ),
     };
     format!(

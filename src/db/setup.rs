@@ -3,7 +3,9 @@
 use super::catalog::{Column, Table};
 use super::output_key::Placement;
 use super::recent::Side;
-use super::{Db, Error, Layout, Result, Source, Tables, job_tables, notes, schema, trigger};
+use super::{
+    Db, Error, Layout, Result, Source, TableName, Tables, job_tables, notes, schema, trigger,
+};
 
 impl Tables {
     /// Creates whatever is missing of our tables and the output.
@@ -40,6 +42,18 @@ impl Tables {
         let source = Source::described(db, layout, &source)?;
         let output = db.describe(&layout.output).await?.unwrap_or_else(|| usual_output(&source));
         Tables::described(source, &output)
+    }
+
+    /// The job `a_class` would replace `predictd_a_class_scores`, which is a view of the job `a`.
+    pub async fn check_views_are_free(&self) -> Result<()> {
+        let name = format!("{}scores", self.layout().view_prefix());
+        let name = TableName { schema: None, name };
+        match self.db().describe(&name).await? {
+            Some(view) if view.column("model_version").is_none() => Err(Error::setup(format!(
+                "{name} is another job's view; give this job another name with --job"
+            ))),
+            _ => Ok(()),
+        }
     }
 
     pub async fn create_views(&self) -> Result<()> {

@@ -251,7 +251,8 @@ pub struct Report {
 /// A kind's part of a job's status.
 #[derive(Default)]
 pub struct Summary {
-    /// Each with its cure.
+    /// Each with its cure. A problem makes the job unhealthy.
+    pub problems: Vec<String>,
     pub warnings: Vec<String>,
     /// Lines of the report as text.
     pub facts: Vec<Fact>,

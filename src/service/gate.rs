@@ -89,15 +89,16 @@ impl Gate {
     }
 }
 
-/// A new model passes unless it is shown to be worse than its rival. A score that is no number
-/// is the worst there is, or such a model could never be replaced.
+/// A new model passes unless it is shown to be worse than its rival, or only that has a score. A
+/// score that is no number is the worst there is, or such a model could never be replaced.
 fn passes_gate(metric: Metric, score: Option<f64>, rival: Option<&RivalScore>) -> bool {
     let bar = rival.map(|rival| rival.bar).filter(|bar| bar.is_finite());
     match (rival.and_then(|rival| rival.own_score).or(score), bar) {
         _ if score.is_some_and(|score| !score.is_finite()) => false,
         (Some(score), Some(bar)) if metric.higher_is_better => score >= bar,
         (Some(score), Some(bar)) => score <= bar,
-        _ => true,
+        (None, Some(_)) => false,
+        (_, None) => true,
     }
 }
 

@@ -110,7 +110,7 @@ impl Training {
         }
         if job.layout.shape.has_features {
             // It creates nothing, so that a failed training leaves the output free for another kind.
-            Tables::planned(db, &job.layout).await?;
+            Tables::planned(db, &job.layout).await?.check_views_are_free().await?;
         }
         // First, so that a failure to load it costs no finished training.
         let gate = Gate::load(db, job, active_version, self.http_port).await?;

@@ -125,6 +125,7 @@ pub async fn read(tables: &Tables, settings: &Job, require_worker: bool) -> Resu
     }
     let active = models.iter().find(|model| model.active);
     let summary = settings.kind.summarise(&sample, active)?;
+    problems.extend(summary.problems);
     warnings.extend(summary.warnings);
     problems.extend(trigger::problem(db, &settings.layout).await?);
     Ok(Status {

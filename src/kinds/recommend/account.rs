@@ -36,7 +36,12 @@ impl Account<'_> {
             remarks.push("the search was cut short by time_budget".into());
         }
         if record.judged_users == 0 {
-            remarks.push("warning: no user has a pair to hold out beside others, so the settings are guesses; learn again when there are more".into());
+            let cure = if record.split == Split::Time {
+                "use --split random"
+            } else {
+                "learn again when there are more"
+            };
+            remarks.push(format!("warning: no user has a pair to hold out beside others, so the settings are guesses; {cure}"));
         } else if record.winner().scores.ndcg < record.baseline().scores.ndcg {
             remarks
                 .push("warning: the most popular items do better; choose the method auto".into());

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::reports::items_of;
 use super::settings::RecommendKind;
 use super::shape::USUAL_WEIGHT;
-use crate::db::{PlainRows, Source, Tables};
+use crate::db::{PlainRows, Source, Tables, registry};
 use crate::kinds::Report;
 use crate::model::recommend::Marks;
 use crate::wording::count;
@@ -51,7 +51,12 @@ fn spell_number(id: &str) -> String {
 
 impl FilePairs {
     /// `names` are the file's columns.
-    pub fn new(job: &RecommendKind, source: &Source, names: &[&str]) -> Result<FilePairs> {
+    pub async fn new(job: &RecommendKind, tables: &Tables, names: &[&str]) -> Result<FilePairs> {
+        let source = &tables.source;
+        let versions = registry::list(tables.db(), tables.job()).await?;
+        let active = versions.iter().find(|version| version.active);
+        let remembered = active.and_then(|active| active.parameters["weight_column"].as_str());
+        let weight = job.weight_column.as_deref().or(remembered).unwrap_or(USUAL_WEIGHT);
         let place = |name: &str| {
             let missing = || {
                 format!("the job needs a column {name:?}, and the file has only {names:?}; add it")
@@ -61,7 +66,7 @@ impl FilePairs {
         Ok(FilePairs {
             user: place(&job.user_column)?,
             item: place(&job.item_column)?,
-            weight: place(job.weight_column.as_deref().unwrap_or(USUAL_WEIGHT)).ok(),
+            weight: place(weight).ok(),
             spell_user: spelling_of(source, &job.user_column),
             spell_item: spelling_of(source, &job.item_column),
             weights: BTreeMap::new(),
@@ -96,6 +101,7 @@ impl FilePairs {
     pub async fn report(&self, tables: &Tables) -> Result<Report> {
         tables.catch_up().await?;
         let wanted = self.wanted();
+        ensure!(!wanted.is_empty(), "the file has no pair with a weight above zero; give another");
         let users: Vec<&str> =
             wanted.keys().copied().filter(|user| tables.source.could_have(user)).collect();
         let mut marks = Vec::new();

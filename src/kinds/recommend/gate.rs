@@ -86,10 +86,13 @@ impl HeldOut for HeldOutPairs {
         let theirs = &rival.stored.record;
         Ok(if new.histories.len() >= LEAST_USERS {
             Comparison::Scored(self.on_new_pairs(&rival, &new))
+        } else if theirs.judged_users == 0 {
+            impossible("that has no score")
+        } else if self.record.judged_users == 0 {
+            let score = theirs.winner().scores.ndcg;
+            Comparison::Scored(RivalScore { score, bar: score, own_score: None, basis: None })
         } else if theirs.split != self.record.split {
             impossible("that one's pairs were held out in another way")
-        } else if theirs.judged_users.min(self.record.judged_users) == 0 {
-            impossible("one of them has no score")
         } else {
             Comparison::Scored(self.by_records(theirs))
         })

@@ -14,7 +14,7 @@ use super::settings::RecommendKind;
 use super::shape::{self, USUAL_WEIGHT};
 use crate::checks::Invalid;
 use crate::compute;
-use crate::db::{Input, SourceRow, ValueType};
+use crate::db::{Input, Nature, SourceRow, ValueType};
 use crate::kinds::stopwatch::Stopwatch;
 use crate::kinds::{Learned, Metric, TrainingRows};
 use crate::model::recommend::{
@@ -43,6 +43,14 @@ pub async fn learn(job: &RecommendKind, rows: &TrainingRows) -> Result<Learned> 
         None => None,
     };
     let weight = weight_column(job, rows);
+    if let Some(column) = weight.as_ref().and_then(|name| rows.source().column(name))
+        && column.nature == Some(Nature::Moment)
+    {
+        bail!(Invalid(format!(
+            "{:?} holds dates, which are no weights; name a column of numbers with --weight-column, or '' for none",
+            column.name
+        )));
+    }
     let columns = Columns {
         user: job.user_column.clone(),
         item: job.item_column.clone(),

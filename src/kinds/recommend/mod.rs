@@ -82,7 +82,7 @@ impl JobKind for RecommendKind {
     }
 
     fn summarise(&self, sample: &[OutputRow], active: Option<&Version>) -> Result<Summary> {
-        reports::summary(sample, active)
+        reports::summary(self, sample, active)
     }
 
     fn panels(&self) -> &'static str {

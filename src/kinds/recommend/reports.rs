@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use anyhow::Result;
 use serde_json::json;
 
+use super::settings::RecommendKind;
 use crate::db::registry::Version;
 use crate::db::reports::Record;
 use crate::db::{OutputRow, Tables, Value, Values};
@@ -45,7 +46,11 @@ pub async fn evaluation(tables: &Tables) -> Result<Report> {
     version_scores::report(tables, headings, describe).await
 }
 
-pub fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<Summary> {
+pub fn summary(
+    job: &RecommendKind,
+    sample: &[OutputRow],
+    active: Option<&Version>,
+) -> Result<Summary> {
     let Some(known) = active.and_then(|active| active.parameters["items"].as_f64()) else {
         return Ok(Summary::default());
     };
@@ -57,9 +62,13 @@ pub fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<Summary
         percent(coverage),
         count(sample.len(), "highest id")
     );
-    let warning = (2 * empty > sample.len())
+    let problem = job.items.as_ref().filter(|_| listed.is_empty() && empty > 0).map(|items| {
+        format!("the lists are empty; check that {items} has the items, spelled as in the source")
+    });
+    let warning = (problem.is_none() && 2 * empty > sample.len())
         .then(|| "most lists are empty; check the table of items, or allow repeat".into());
     Ok(Summary {
+        problems: problem.into_iter().collect(),
         warnings: warning.into_iter().collect(),
         facts: vec![Fact { name: "coverage", value }],
         fields: Fields::default().with(

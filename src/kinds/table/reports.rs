@@ -147,6 +147,7 @@ pub fn summary(goal: Goal, sample: &[OutputRow], active: Option<&Version>) -> Re
         ),
     };
     Ok(Summary {
+        problems: Vec::new(),
         warnings: Vec::new(),
         facts: vec![Fact { name: "scores", value }],
         fields: Fields::default().with("recent", measures::json(&scores))?,

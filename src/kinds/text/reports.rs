@@ -114,6 +114,7 @@ pub(super) fn summary(sample: &[OutputRow], active: Option<&Version>) -> Result<
         ),
     };
     Ok(Summary {
+        problems: Vec::new(),
         warnings: Vec::from_iter(active.and_then(older_base)),
         facts: vec![
             Fact { name: "accuracy", value: accuracy },

@@ -192,8 +192,10 @@ impl Holdout {
 
     pub fn scores(&self, lists: &[Vec<Scored>], item_count: usize) -> Scores {
         let marks = self.marks(lists);
-        let mean =
-            |of: fn(&Marks) -> f64| marks.iter().map(of).sum::<f64>() / marks.len().max(1) as f64;
+        // `sum` would give minus zero for no users.
+        let mean = |of: fn(&Marks) -> f64| {
+            marks.iter().map(of).fold(0.0, |sum, mark| sum + mark) / marks.len().max(1) as f64
+        };
         let listed: HashSet<u32> = lists.iter().flatten().map(|listed| listed.number).collect();
         Scores {
             ndcg: mean(|own| own.ndcg),

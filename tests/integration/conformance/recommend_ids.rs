@@ -132,10 +132,10 @@ fn many_users_that_are_floats_are_read_once(db: &Database) {
 }
 
 fn a_file_may_spell_ids_otherwise_than_the_lists(db: &Database) {
-    db.rows("create table clicks (user_id bigint, item_id double precision)");
-    db.rows("insert into clicks values (1, 7), (2, 7), (2, 8), (30000000, 8)");
-    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular"]));
-    let later = "user_id,item_id,weight\n1.0,8.0,1\n1.0,9.0,2\n1.0,9.0,-2\n3e7,7.00,\n2.0,9.0,0\n";
+    db.rows("create table clicks (user_id bigint, item_id double precision, amount integer)");
+    db.rows("insert into clicks (user_id, item_id) values (1, 7), (2, 7), (2, 8), (30000000, 8)");
+    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular", "--weight-column", "amount"]));
+    let later = "user_id,item_id,amount\n1.0,8.0,1\n1.0,9.0,2\n1.0,9.0,-2\n3e7,7.00,\n2.0,9.0,0\n";
     let report = db.json(&of_clicks(&["evaluate", "--file", &db.file("later.csv", later)]));
     assert_eq!([&report["ndcg"], &report["row_count"]], [1.0, 2.0]);
 }

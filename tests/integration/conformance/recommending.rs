@@ -7,6 +7,8 @@ tests! {
     the_daemon_follows_clicks_items_and_models: on_both,
     one_daemon_runs_every_kind_while_one_job_trains: on_postgres,
     the_gate_is_fair: on_postgres,
+    a_model_without_a_score_replaces_none_with_one: on_postgres,
+    a_catalogue_that_empties_every_list_is_a_problem: on_postgres,
     having_no_weights_is_remembered: on_postgres,
     activating_takes_the_flags_of_the_job: on_postgres,
     new_users_call_for_a_training_and_a_new_model_does_not: on_postgres,
@@ -200,6 +202,29 @@ fn the_gate_is_fair(db: &Database) {
     assert_eq!(learn(&["--method", "ease", "--regularisations", "50"])["activated"], true);
 }
 
+fn a_model_without_a_score_replaces_none_with_one(db: &Database) {
+    db.with_clicks().rows("alter table clicks add created_at date default '2024-01-01'");
+    let learn = |split| db.ok(&of_clicks(&["learn", "--method", "popular", "--split", split]));
+    assert!(
+        learn("time").contains("and activated it") && learn("random").contains("and activated it")
+    );
+    let report = learn("time");
+    assert!(
+        report.contains("did not activate it") && report.contains("--split random"),
+        "{report}"
+    );
+}
+
+fn a_catalogue_that_empties_every_list_is_a_problem(db: &Database) {
+    db.with_clicks().rows("create table products (id bigint)");
+    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular", "--items", "products"]));
+    let status = || db.command(&of_clicks(&["status", "--items", "products"])).output().unwrap();
+    assert_eq!(status().status.code(), Some(1));
+    db.rows("insert into products values (3)");
+    db.ok(&of_clicks(&["predict", "--items", "products"]));
+    assert_eq!(status().status.code(), Some(0));
+}
+
 fn having_no_weights_is_remembered(db: &Database) {
     let weights = |flags: &[&str]| {
         db.json(&of_clicks(&[&["learn", "--method", "popular"], flags].concat()))["weight_column"]
@@ -296,6 +321,8 @@ fn what_cannot_be_recommended_is_refused_with_the_cure(db: &Database) {
     refuses(1, "learn --items products", "--items");
     refuses(2, "learn --label-column weight", "does not apply");
     refuses(2, "learn --split time", "needs dates");
+    db.rows("alter table clicks add seen date");
+    refuses(2, "learn --weight-column seen", "no weights");
     refuses(2, "learn --top 0", "from 1 to");
     refuses(2, "learn --method ease --ranks 8", "methods als and auto");
     db.ok(&of_clicks(&["learn", "--method", "popular"]));

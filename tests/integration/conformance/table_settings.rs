@@ -3,6 +3,7 @@
 use crate::support::*;
 
 tests! {
+    a_job_does_not_take_the_view_of_another: on_both,
     a_redo_follows_another_threshold: on_both,
     a_tiny_label_can_be_scored: on_both,
     two_spellings_of_a_number_get_a_warning: on_postgres,
@@ -57,4 +58,11 @@ fn no_job_takes_the_models_of_another_kind(db: &Database) {
     db.command(&learn).args(["--output", "liked"]).fails(2, &["default job", "--job"]);
     db.ok(&learn);
     db.command(&["learn"]).fails(1, &["has a model of kind regress"]);
+}
+
+fn a_job_does_not_take_the_view_of_another(db: &Database) {
+    db.with_tweets(5).with_shops(50).ok(&["predict"]);
+    let learn = ["learn", "--label-column", "thrives", "--job", "class"];
+    db.command(&of_shops(CLASSIFY, &learn)).fails(1, &["predictd_class_scores", "--job"]);
+    assert!(db.count("predictd_class_scores where support > 0") > 0);
 }
