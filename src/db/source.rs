@@ -38,9 +38,10 @@ impl Source {
     }
 
     pub(super) fn described(db: &Db, layout: &Layout, table: &Table) -> Result<Source> {
+        let resolve = |name: &str| db.dialect.find_column(table, name);
         Ok(Source {
             db: db.clone(),
-            table: SourceTable::new(db.dialect, layout, table)?,
+            table: SourceTable::new(layout, table, db.dialect.table_syntax().decimal_id, resolve)?,
             described: table.clone(),
             waypoints: Mutex::new(None),
             lacks_snapshots: AtomicBool::new(false),

@@ -3,7 +3,7 @@
 use super::catalog::{Column, Family, Relation, Table};
 use super::dates::{DateColumn, DateForm};
 use super::keys::Keys;
-use super::{Axis, Dialect, Error, Input, LabelForm, Layout, Nature, Result, ValueType};
+use super::{Axis, Error, Input, LabelForm, Layout, Nature, Result, ValueType};
 
 /// An input, and the source's column that it comes from.
 pub struct InputColumn {
@@ -41,8 +41,13 @@ pub struct SourceTable {
 }
 
 impl SourceTable {
-    pub fn new(dialect: &dyn Dialect, layout: &Layout, table: &Table) -> Result<SourceTable> {
-        let resolve = |name: &str| dialect.find_column(table, name);
+    /// `resolve` says what the name of a column stands for.
+    pub fn new(
+        layout: &Layout,
+        table: &Table,
+        decimal_id: &'static str,
+        resolve: impl Fn(&str) -> Option<Column>,
+    ) -> Result<SourceTable> {
         let name = &layout.source;
         let find = |column: &str, flag: &str| {
             resolve(column).ok_or_else(|| {
@@ -122,7 +127,7 @@ impl SourceTable {
             keys: Keys::default(),
             raw_bytes: false,
             is_unordered: false,
-            decimal_id: dialect.table_syntax().decimal_id,
+            decimal_id,
         })
     }
 
