@@ -236,7 +236,7 @@ mod tests {
     use super::*;
 
     /// Of 3,000 seconds with endless deletes, where a pass takes 30.
-    fn seconds_of_reviews(review: Review) -> u32 {
+    fn seconds_of_reviews(review: Review, least_passes: u64) -> u32 {
         let second = Duration::from_secs(1);
         let pace = Pace {
             poll_interval: second,
@@ -261,13 +261,15 @@ mod tests {
                 sweep.record(now + second, &stretch);
             }
         }
-        assert!(sweep.take_finished_passes() >= 1);
+        assert!(sweep.take_finished_passes() >= least_passes);
         steps
     }
 
     #[test]
     fn endless_deletes_keep_reviews_to_a_share_of_the_time() {
-        let seconds = [Review::Needed, Review::Precaution].map(seconds_of_reviews);
-        assert!((200..700).contains(&seconds[0]) && (30..150).contains(&seconds[1]), "{seconds:?}");
+        let needed = seconds_of_reviews(Review::Needed, 7);
+        assert!((200..700).contains(&needed), "{needed}");
+        let precaution = seconds_of_reviews(Review::Precaution, 1);
+        assert!((30..150).contains(&precaution), "{precaution}");
     }
 }
