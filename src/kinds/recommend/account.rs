@@ -54,7 +54,7 @@ impl Account<'_> {
         let if_judged =
             |candidate: &Candidate| (record.judged_users > 0).then_some(candidate.scores);
         Fields::default()
-            .with("weight_column", &columns.weight)?
+            .with("weight_column", columns.weighted_by())?
             .with("users", record.user_count)?
             .with("items", items.len())?
             .with("split", record.split)?
@@ -75,8 +75,7 @@ impl Account<'_> {
     pub fn text(&self) -> String {
         let Recommender { columns, record, items, .. } = self.model;
         let weights = columns
-            .weight
-            .as_ref()
+            .weighted_by()
             .map_or("each row counting as one".into(), |name| format!("weighted by {name:?}"));
         let opening = format!(
             "{} of {} and {}, {}",

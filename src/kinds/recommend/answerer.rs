@@ -34,14 +34,12 @@ struct Lookup {
 impl ListAnswerer {
     pub fn new(model: Arc<dyn LoadedModel>, job: &RecommendKind) -> Result<ListAnswerer> {
         let model = Loaded::own(model)?;
-        let learned = &model.stored.columns;
-        let weight = learned.weight.as_deref().unwrap_or("");
+        let learned @ [_, _, weight] = model.stored.columns.names();
         let named = [
             &job.user_column[..],
             &job.item_column,
             job.weight_column.as_deref().unwrap_or(weight),
         ];
-        let learned = [&learned.user[..], &learned.item, weight];
         ensure!(
             named == learned,
             "the model learned from the user, item and weight columns {learned:?}, and the job names {named:?}; run `predictd learn`, or name those"
@@ -139,7 +137,7 @@ impl Answerer for ListAnswerer {
         let barred =
             (0..).zip(&self.allowed).filter(|&(_, &is_allowed)| !is_allowed).map(|(item, _)| item);
         Some(ModelColumns {
-            inputs: shape::inputs(&columns.item, columns.weight.as_deref()),
+            inputs: shape::inputs(&columns.item, columns.weighted_by()),
             label: String::new(),
             edition: settings.chain(barred).fold(0, mix).max(1),
         })

@@ -1,6 +1,6 @@
 //! Scores the stored lists on the pairs of a file.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
@@ -10,7 +10,7 @@ use super::settings::RecommendKind;
 use super::shape::USUAL_WEIGHT;
 use crate::db::{PlainRows, Source, Tables, registry};
 use crate::kinds::Report;
-use crate::model::recommend::Marks;
+use crate::model::recommend::{Marks, Pair, add_up};
 use crate::wording::count;
 
 const USERS_AT_ONCE: usize = 2000;
@@ -25,8 +25,8 @@ pub struct FilePairs {
     weight: Option<usize>,
     spell_user: Spell,
     spell_item: Spell,
-    /// For each user, each item's sum of weights.
-    weights: BTreeMap<String, HashMap<String, f64>>,
+    /// For each user, each row's item and weight.
+    rows: BTreeMap<String, Vec<(String, f64)>>,
 }
 
 fn spelling_of(source: &Source, column: &str) -> Spell {
@@ -69,7 +69,7 @@ impl FilePairs {
             weight: place(weight).ok(),
             spell_user: spelling_of(source, &job.user_column),
             spell_item: spelling_of(source, &job.item_column),
-            weights: BTreeMap::new(),
+            rows: BTreeMap::new(),
         })
     }
 
@@ -80,18 +80,19 @@ impl FilePairs {
                 continue;
             };
             let weight = self.weight.and_then(|place| rows.value(row, place)?.parse().ok());
-            let items = self.weights.entry((self.spell_user)(user)).or_default();
-            *items.entry((self.spell_item)(item)).or_default() +=
-                weight.filter(|weight: &f64| !weight.is_nan()).unwrap_or(1.0);
+            let pair = ((self.spell_item)(item), weight.unwrap_or(f64::NAN));
+            self.rows.entry((self.spell_user)(user)).or_default().push(pair);
         }
     }
 
     /// The items of interest, for each user who has any.
     fn wanted(&self) -> BTreeMap<&str, HashSet<&str>> {
         let mut wanted = BTreeMap::<&str, HashSet<&str>>::new();
-        for (user, items) in &self.weights {
-            for (item, _) in items.iter().filter(|&(_, &weight)| weight > 0.0) {
-                wanted.entry(user).or_default().insert(item);
+        for (user, rows) in &self.rows {
+            let pairs =
+                rows.iter().map(|(item, weight)| Pair { item, weight: *weight, time: f64::NAN });
+            for pair in add_up(pairs.collect()).iter().filter(|pair| pair.interest().is_some()) {
+                wanted.entry(user).or_default().insert(pair.item);
             }
         }
         wanted

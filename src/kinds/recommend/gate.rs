@@ -79,7 +79,7 @@ impl HeldOut for HeldOutPairs {
     fn score_rival(&self, rival: Rival) -> Result<Comparison> {
         let rival = Loaded::own(rival.model)?;
         let impossible = |reason: &str| Comparison::Impossible(Some(reason.into()));
-        if rival.stored.columns != self.columns {
+        if rival.stored.columns.names() != self.columns.names() {
             return Ok(impossible("that learned from other columns"));
         }
         let new = self.holdout.new_to(&rival.stored.known, &self.data);

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
-use serde_json::json;
 use tokio_util::sync::CancellationToken;
 
 use super::account::Account;
@@ -51,12 +50,8 @@ pub async fn learn(job: &RecommendKind, rows: &TrainingRows) -> Result<Learned> 
             column.name
         )));
     }
-    let columns = Columns {
-        user: job.user_column.clone(),
-        item: job.item_column.clone(),
-        weight: weight.clone().filter(|name| !name.is_empty()),
-    };
-    let mut inputs = shape::inputs(&columns.item, columns.weight.as_deref());
+    let columns = Columns { user: job.user_column.clone(), item: job.item_column.clone(), weight };
+    let mut inputs = shape::inputs(&columns.item, columns.weighted_by());
     if job.split == Split::Time {
         let Some(dates) = rows.source().dates_name() else {
             bail!(Invalid(format!(
@@ -83,12 +78,10 @@ pub async fn learn(job: &RecommendKind, rows: &TrainingRows) -> Result<Learned> 
     let job = job.clone();
     let learned = compute::train(move || fit(&job, columns, collector, catalogue, watch)).await?;
     calls_off_when_dropped.disarm();
-    let mut learned = learned?;
-    learned.parameters.insert("weight_column".into(), json!(weight));
-    Ok(learned)
+    learned
 }
 
-/// Empty if the user has chosen to have none, which is remembered like a name.
+/// The job's, or else the active model's, or else the usual one.
 fn weight_column(job: &RecommendKind, rows: &TrainingRows) -> Option<String> {
     let remembered = rows.active_parameters()["weight_column"].as_str();
     let exists = |name: &&str| name.is_empty() || rows.source().column(name).is_some();

@@ -33,7 +33,20 @@ pub struct Recommender {
 pub struct Columns {
     pub user: String,
     pub item: String,
+    /// Empty if the user has chosen to have none, which is remembered like a name.
     pub weight: Option<String>,
+}
+
+impl Columns {
+    /// The column that gave the weights, if one did.
+    pub fn weighted_by(&self) -> Option<&str> {
+        self.weight.as_deref().filter(|name| !name.is_empty())
+    }
+
+    /// Of the user, the item and the weight, which is empty if there is none.
+    pub fn names(&self) -> [&str; 3] {
+        [&self.user, &self.item, self.weighted_by().unwrap_or("")]
+    }
 }
 
 /// How its training went.

@@ -44,7 +44,7 @@ pub fn add_up(mut rows: Vec<Pair<'_>>) -> Vec<Pair<'_>> {
 
 impl Pair<'_> {
     /// Nothing unless it shows interest.
-    fn interest(&self) -> Option<f32> {
+    pub fn interest(&self) -> Option<f32> {
         (self.weight > 0.0)
             .then(|| (self.weight.min(GREATEST_WEIGHT) as f32).max(f32::MIN_POSITIVE))
     }

@@ -233,6 +233,10 @@ fn having_no_weights_is_remembered(db: &Database) {
     db.with_clicks();
     assert_eq!(weights(&[]), "weight");
     assert!(weights(&["--weight-column="]).is_null() && weights(&[]).is_null());
+    let file = db.path("clicks.model").display().to_string();
+    db.ok(&of_clicks(&["models", "export", &file]));
+    db.ok(&of_clicks(&["models", "import", "--activate", &file]));
+    assert!(weights(&[]).is_null());
 }
 
 fn activating_takes_the_flags_of_the_job(db: &Database) {
