@@ -15,6 +15,8 @@ const IDLE_FACTOR: u32 = 125;
 const RELAXED_FACTOR: u32 = 1000;
 /// A step that waited for a lock must not switch the sweep off.
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+/// Nor must it put off the next review for long: of one step, no more than this earns a rest.
+const LONGEST_COUNTED_STEP: Duration = Duration::from_secs(5);
 const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
 /// The allowance after a start and after finding a backlog, since more of it is likely near.
 const HEAD_START: Duration = Duration::from_millis(500);
@@ -189,7 +191,7 @@ impl Sweep {
         self.allowance = if stretch.settled * ROWS_PER_PENDING >= rows {
             self.allowance.max(HEAD_START)
         } else {
-            self.hurried_in_vain += spent.min(self.allowance);
+            self.hurried_in_vain += spent.min(self.allowance).min(LONGEST_COUNTED_STEP);
             self.allowance.saturating_sub(spent)
         };
         self.due = match self.pace.sweep_period {
@@ -235,30 +237,40 @@ mod tests {
     use super::super::scan::PageEnd;
     use super::*;
 
-    /// Of 3,000 seconds with endless deletes, where a pass takes 30.
-    fn seconds_of_reviews(review: Review, least_passes: u64) -> u32 {
-        let second = Duration::from_secs(1);
+    const SECOND: Duration = Duration::from_secs(1);
+
+    fn sweep_of_groups(start: Instant) -> Sweep {
         let pace = Pace {
-            poll_interval: second,
-            overlap: second,
+            poll_interval: SECOND,
+            overlap: SECOND,
             sweep_period: None,
             page_rows: 1000,
             on_delete: OnDelete::Keep,
             has_filter: false,
             is_grouped: true,
         };
+        Sweep::new(start, None, pace)
+    }
+
+    /// A step that finds nothing in its one page.
+    fn step(sweep: &mut Sweep, now: Instant, takes: Duration, next: Cursor) {
+        sweep.begin(now);
+        let mut stretch = Stretch::default();
+        stretch.add_page(PageEnd::from(next), 0);
+        sweep.record(now + takes, &stretch);
+    }
+
+    /// Of 3,000 seconds with endless deletes, where a pass takes 30.
+    fn seconds_of_reviews(review: Review, least_passes: u64) -> u32 {
         let start = Instant::now();
-        let mut sweep = Sweep::new(start, None, pace);
+        let mut sweep = sweep_of_groups(start);
         let mut steps = 0;
-        for now in (0..3000).map(|seconds| start + seconds * second) {
+        for now in (0..3000).map(|seconds| start + seconds * SECOND) {
             sweep.ask_for(review);
             sweep.review_if_rested(now);
             if now >= sweep.due() {
-                sweep.begin(now);
                 steps += 1;
-                let mut stretch = Stretch::default();
-                stretch.add_page(PageEnd::from((steps % 15 > 0).then(|| steps.to_string())), 0);
-                sweep.record(now + second, &stretch);
+                step(&mut sweep, now, SECOND, (steps % 15 > 0).then(|| steps.to_string()));
             }
         }
         assert!(sweep.take_finished_passes() >= least_passes);
@@ -271,5 +283,20 @@ mod tests {
         assert!((200..700).contains(&needed), "{needed}");
         let precaution = seconds_of_reviews(Review::Precaution, 1);
         assert!((30..150).contains(&precaution), "{precaution}");
+    }
+
+    #[test]
+    fn a_step_that_waited_for_a_lock_puts_off_a_review_by_a_minute_at_most() {
+        let start = Instant::now();
+        let mut sweep = sweep_of_groups(start);
+        let unlocked = start + 600 * SECOND;
+        step(&mut sweep, start, unlocked - start, None);
+        step(&mut sweep, unlocked, SECOND, None);
+        sweep.ask_for(Review::Needed);
+        let has_begun = [30, 60].map(|seconds| {
+            sweep.review_if_rested(unlocked + seconds * SECOND);
+            sweep.review.is_none()
+        });
+        assert_eq!(has_begun, [false, true]);
     }
 }
