@@ -139,11 +139,8 @@ impl Tables {
         )
     }
 
-    /// Of the model that answered this id, if the output tells.
+    /// Of the model that answered this id, if the output tells. The source must be able to have it.
     pub async fn version_that_answered(&self, id: &str) -> Result<Option<i32>> {
-        if !self.source.could_have(id) {
-            return Ok(None);
-        }
         self.db().client.value(&self.version_statement(), &[param(&id)]).await
     }
 

@@ -3,6 +3,8 @@
 //! All of it is a hint. A row that it names in vain costs one comparison, and one that it misses
 //! waits for the sweep.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 
 use super::Result;
@@ -27,6 +29,18 @@ pub struct Look {
     pub rows: u64,
     /// A new tracker that is given this finds what changes from now on.
     pub mark: Option<String>,
+}
+
+impl Look {
+    /// The longest that a change waits for a look.
+    pub const REST_PER_MILLION_ROWS: Duration = Duration::from_secs(12);
+    /// Any smaller table is paced like one of this size.
+    const SMALL_TABLE_MILLIONS: f64 = 0.3;
+
+    /// The source's size in millions of rows, and at least that of a small table.
+    pub fn millions(&self) -> f64 {
+        (self.rows as f64 / 1e6).max(Look::SMALL_TABLE_MILLIONS)
+    }
 }
 
 /// What a look may go by.

@@ -32,7 +32,8 @@ fn reading_statements(tables: &Tables) -> Vec<String> {
     let mut all = vec![
         source.table.existing_statement(),
         rows::waypoints_statement(&source.table),
-        tracker::survey_statement(&source.table, None),
+        tracker::survey_statement(&source.table, None, 0),
+        tracker::survey_statement(&source.table, Some("day"), i64::MAX),
         tracker::ids_statement(&source.table, Some("day"), "true"),
         tables.answers_statement(),
         tables.backlog_statement(&recent.are_from("$1")),

@@ -3,6 +3,9 @@
 //! SQL cannot tell a row's shard, so there is no one number above which rows are new. Instead, the
 //! rows are grouped into *bands* of sequence numbers, and a band whose count or sum differs from
 //! the last look's is read again. A `where` must not name `_seq_no`, but an aggregate's filter may.
+//!
+//! Shards count apart, so rows that are deleted in one and inserted in another can leave a band's
+//! count and sum as they were. Only a hash of each row's `_id` shows that.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
@@ -23,11 +26,14 @@ const BAND: &str = "_seq_no / 512";
 /// A look is one statement over every row, and polls wait for it.
 const MOST_ROWS: i64 = 20_000_000;
 const MOST_BANDS: usize = 100_000;
+/// CrateDB has no hash that is a number.
+const ID_HASH: &str = "translate(left(md5(_id), 8), 'abcdef', '012345')::bigint";
+/// The hash makes a survey four times as dear. In a larger table the shards' numbers are further
+/// apart, and seldom meet.
+const MOST_ROWS_HASHED: i64 = 100_000;
 const SURVEY_REST_FACTOR: u32 = 30;
-/// One survey that met a busy server must not blind the watch for minutes.
-const LONGEST_REST_PER_MILLION_ROWS: Duration = Duration::from_secs(12);
-/// Any smaller table rests like one of this size.
-const SMALL_TABLE_MILLIONS: f64 = 0.3;
+/// A read-only table refuses it, and is looked at all the same.
+const REST_AFTER_FAILED_REFRESH: Duration = Duration::from_secs(60);
 const IDS_AT_ONCE: i64 = 200_000;
 /// An edit takes a row out of its old band, so a band that has shrunk seldom has a new row. If it
 /// has, it is among the highest.
@@ -40,10 +46,18 @@ impl Hints for CrateDb {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 struct Digest {
     rows: i64,
     sum: i64,
+    hash: Option<i64>,
+}
+
+impl Digest {
+    fn differs_from(&self, other: &Digest) -> bool {
+        (self.rows, self.sum) != (other.rows, other.sum)
+            || self.hash.zip(other.hash).is_some_and(|(own, other)| own != other)
+    }
 }
 
 /// By band, for each partition.
@@ -68,12 +82,16 @@ struct BandTracker {
     /// How many more rows the output had than the source.
     surplus: i64,
     next_survey: Option<Instant>,
+    next_refresh: Option<Instant>,
 }
 
-pub fn survey_statement(source: &SourceTable, partition: Option<&str>) -> String {
+pub fn survey_statement(source: &SourceTable, partition: Option<&str>, rows: i64) -> String {
+    let hash =
+        if rows <= MOST_ROWS_HASHED { format!("sum({ID_HASH})") } else { "null::bigint".into() };
     format!(
-        "select {BAND} as band, {} as part, count(*) as row_count, sum(_seq_no) as total from {}
-         group by {} order by 1 desc limit {MOST_BANDS}",
+        "select {BAND} as band, {} as part, count(*) as row_count, sum(_seq_no) as total,
+             {hash} as hash
+         from {} group by {} order by 1 desc limit {MOST_BANDS}",
         partition.unwrap_or("''"),
         source.layout.source.quoted(),
         if partition.is_some() { "1, 2" } else { "1" },
@@ -98,7 +116,8 @@ fn bands_to_read(before: &Survey, after: &Survey) -> VecDeque<Batch> {
             let old = before.get(partition).and_then(|bands| bands.get(&band));
             let has_shrunk = old.is_some_and(|old| old.rows > new.rows);
             shrunk += usize::from(has_shrunk);
-            if old == Some(new) || (has_shrunk && shrunk > SHRUNK_BANDS_READ) {
+            let is_same = old.is_some_and(|old| !old.differs_from(new));
+            if is_same || (has_shrunk && shrunk > SHRUNK_BANDS_READ) {
                 continue;
             }
             match batches.back_mut() {
@@ -122,14 +141,14 @@ fn may_have_lost_rows(before: &Survey, after: &Survey) -> bool {
     before.iter().any(|(partition, bands)| {
         bands.iter().any(|(band, old)| {
             let new = after.get(partition).and_then(|bands| bands.get(band));
-            new.is_none_or(|new| new != old && new.rows <= old.rows)
+            new.is_none_or(|new| new.differs_from(old) && new.rows <= old.rows)
         })
     })
 }
 
-fn rest_after_survey(took: Duration, rows: i64) -> Duration {
-    let millions = (rows as f64 / 1e6).max(SMALL_TABLE_MILLIONS);
-    (took * SURVEY_REST_FACTOR).min(LONGEST_REST_PER_MILLION_ROWS.mul_f64(millions))
+/// One survey that met a busy server must not blind the watch for minutes.
+fn rest_after_survey(took: Duration, look: &Look) -> Duration {
+    (took * SURVEY_REST_FACTOR).min(Look::REST_PER_MILLION_ROWS.mul_f64(look.millions()))
 }
 
 async fn count(client: &Client, table: &str) -> Result<i64> {
@@ -145,7 +164,18 @@ impl BandTracker {
             && bands.map(|digest| digest.rows).sum::<i64>() == rows
     }
 
-    async fn survey(&mut self, client: &Client, source: &SourceTable) -> Result<Survey> {
+    /// For groups a look does the work of a poll, so it does not wait for the table's own refresh.
+    async fn refresh_groups(&mut self, client: &Client, source: &SourceTable) {
+        let is_resting = self.next_refresh.is_some_and(|next| Instant::now() < next);
+        if source.layout.shape.is_grouped
+            && !is_resting
+            && CrateDb.publish(client, &source.layout.source.quoted()).await.is_err()
+        {
+            self.next_refresh = Some(Instant::now() + REST_AFTER_FAILED_REFRESH);
+        }
+    }
+
+    async fn survey(&mut self, client: &Client, source: &SourceTable, rows: i64) -> Result<Survey> {
         if !std::mem::take(&mut self.knows_partition) {
             let columns = partitioned_by(client, &source.layout.source).await?;
             let parts = columns.iter().map(|column| format!(", {}::text, ' '", quote(column)));
@@ -153,8 +183,13 @@ impl BandTracker {
                 (!columns.is_empty()).then(|| format!("concat(''{})", parts.collect::<String>()));
         }
         let mut survey = Survey::new();
-        for row in client.query(&survey_statement(source, self.partition.as_deref()), &[]).await? {
-            let digest = Digest { rows: row.try_get("row_count")?, sum: row.try_get("total")? };
+        let statement = survey_statement(source, self.partition.as_deref(), rows);
+        for row in client.query(&statement, &[]).await? {
+            let digest = Digest {
+                rows: row.try_get("row_count")?,
+                sum: row.try_get("total")?,
+                hash: row.try_get("hash")?,
+            };
             survey.entry(row.try_get("part")?).or_default().insert(row.try_get("band")?, digest);
         }
         self.knows_partition = true;
@@ -176,6 +211,7 @@ impl Tracker for BandTracker {
         if source.is_view {
             return Ok(None);
         }
+        self.refresh_groups(client, source).await;
         let rows = count(client, &source.layout.source.quoted()).await?;
         if rows > MOST_ROWS {
             return Ok(None);
@@ -185,8 +221,8 @@ impl Tracker for BandTracker {
         if self.has_settled(source, rows, start) {
             return Ok(Some(look));
         }
-        let survey = self.survey(client, source).await?;
-        self.next_survey = Some(start + rest_after_survey(start.elapsed(), rows));
+        let survey = self.survey(client, source, rows).await?;
+        self.next_survey = Some(start + rest_after_survey(start.elapsed(), &look));
         if let Some(accepted) = &self.accepted {
             self.batches = bands_to_read(accepted, &survey);
             look.has_writes = !self.batches.is_empty();
@@ -230,8 +266,20 @@ mod tests {
     #[test]
     fn a_stalled_survey_earns_no_longer_rest_than_the_size_of_the_table_does() {
         let rest = |milliseconds, rows| {
-            rest_after_survey(Duration::from_millis(milliseconds), rows).as_secs()
+            let look = Look { rows, ..Look::default() };
+            rest_after_survey(Duration::from_millis(milliseconds), &look).as_secs()
         };
         assert_eq!([rest(100, 1_000_000), rest(5000, 1_000_000), rest(5000, 2000)], [3, 12, 3]);
+    }
+
+    #[test]
+    fn a_hash_counts_only_if_both_surveys_have_one() {
+        let survey =
+            |hash| Survey::from([(String::new(), [(0, Digest { rows: 2, sum: 1, hash })].into())]);
+        let changes = [Some(7), Some(8), None].map(|hash| {
+            let [before, after] = [survey(Some(7)), survey(hash)];
+            (bands_to_read(&before, &after).len(), may_have_lost_rows(&before, &after))
+        });
+        assert_eq!(changes, [(0, false), (1, true), (0, false)]);
     }
 }

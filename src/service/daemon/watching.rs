@@ -33,7 +33,7 @@ impl Watcher {
         }
         pipeline.publish().await?;
         let mut outcome = Ok(());
-        match schedule.watch.begin(Instant::now()) {
+        match schedule.begin_watching(Instant::now()) {
             WatchStep::Look(trust) => self.look(schedule, pipeline, trust).await,
             WatchStep::Rows { deadline } => {
                 let mut stretch = Stretch::default();

@@ -77,7 +77,6 @@ impl Schedule {
 
     pub fn record_trigger(&mut self, is_installed: bool) {
         self.has_trigger = is_installed;
-        self.watch.has_trigger = is_installed;
     }
 
     pub fn beat_is_due(&self, now: Instant) -> bool {
@@ -145,6 +144,10 @@ impl Schedule {
     /// While a tail is behind, the watch would only find that tail's rows, and answer them more slowly.
     pub fn watch_is_due(&self, now: Instant) -> bool {
         now >= self.watch.due() && !self.tails.iter().any(Tail::is_catching_up)
+    }
+
+    pub fn begin_watching(&mut self, now: Instant) -> WatchStep {
+        self.watch.begin(now, self.has_trigger)
     }
 
     pub fn record_look(&mut self, now: Instant, look: Option<Look>) {

@@ -3,7 +3,8 @@
 //! A *pass* begins with a look at what has happened since the last. It then settles the rows that
 //! were written and, if some may have been deleted, goes over the output for their predictions.
 //! The rest that follows keeps the load low, but is never so long that a change waits more than
-//! `REST_PER_MILLION_ROWS`. Going over the output rests longer, and meanwhile passes go without it.
+//! `Look::REST_PER_MILLION_ROWS`. Going over the output rests longer, and meanwhile passes go
+//! without it.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -15,12 +16,9 @@ use crate::db::{Look, Trust};
 
 /// A rest is this many times as long as its pass took, within limits.
 const REST_FACTOR: u32 = 200;
-const REST_PER_MILLION_ROWS: Duration = Duration::from_secs(12);
 /// The same where the watch must do the work of a poll.
 const GROUPED_REST_FACTOR: u32 = 8;
 const GROUPED_REST_PER_MILLION_ROWS: Duration = Duration::from_secs(1);
-/// Any smaller table is paced like one of this size.
-const SMALL_TABLE_MILLIONS: f64 = 0.3;
 /// A hundred megabytes.
 const QUICKLY_READ_MILLIONS: f64 = 0.4;
 /// Going over the output is the dearest part, and takes no more than its share of the time.
@@ -79,7 +77,7 @@ pub struct Watch {
     pass: Option<Pass>,
     due: Instant,
     step_began: Instant,
-    /// The source's size in millions of rows, and at least that of a small table.
+    /// The source's size at the last look.
     millions: f64,
     last_doubt: Instant,
     /// Rows may have been deleted since a pass last went over the output.
@@ -88,7 +86,6 @@ pub struct Watch {
     /// Of finished passes, the oldest first.
     marks: VecDeque<Mark>,
     sees_all: bool,
-    pub(super) has_trigger: bool,
     has_finished_pass: bool,
     must_rewind: bool,
 }
@@ -100,13 +97,12 @@ impl Watch {
             pass: None,
             due: now,
             step_began: now,
-            millions: SMALL_TABLE_MILLIONS,
+            millions: Look::default().millions(),
             last_doubt: now,
             has_removals: false,
             output_due: now,
             marks: mark.into_iter().map(|mark| Mark { mark, since: now }).collect(),
             sees_all: false,
-            has_trigger: false,
             has_finished_pass: false,
             must_rewind: false,
         }
@@ -145,7 +141,7 @@ impl Watch {
         std::mem::take(&mut self.must_rewind).then(|| self.mark()).flatten()
     }
 
-    pub fn begin(&mut self, now: Instant) -> WatchStep {
+    pub(super) fn begin(&mut self, now: Instant, has_trigger: bool) -> WatchStep {
         self.step_began = now;
         let deadline = now + SLICE;
         match &self.pass {
@@ -153,7 +149,7 @@ impl Watch {
             Some(Pass { output: Some(scan), .. }) => {
                 WatchStep::Output { from: scan.position.clone(), deadline }
             }
-            _ if self.trusts_counters(now) => WatchStep::Look(Trust::Counters),
+            _ if self.trusts_counters(now, has_trigger) => WatchStep::Look(Trust::Counters),
             _ => {
                 self.last_doubt = now;
                 WatchStep::Look(Trust::RowsOnly)
@@ -161,10 +157,10 @@ impl Watch {
         }
     }
 
-    fn trusts_counters(&self, now: Instant) -> bool {
+    fn trusts_counters(&self, now: Instant, has_trigger: bool) -> bool {
         // They come up to ten seconds late, and a group may have no column that a poll follows.
         let stands_in_for_polls =
-            self.pace.is_grouped && !self.has_trigger && self.millions <= QUICKLY_READ_MILLIONS;
+            self.pace.is_grouped && !has_trigger && self.millions <= QUICKLY_READ_MILLIONS;
         !stands_in_for_polls
             && now < self.last_doubt + DOUBT_PER_MILLION_ROWS.mul_f64(self.millions)
     }
@@ -176,7 +172,7 @@ impl Watch {
             self.due = now + BLIND_REST;
             return;
         };
-        self.millions = (look.rows as f64 / 1e6).max(SMALL_TABLE_MILLIONS);
+        self.millions = look.millions();
         // For groups, the sweep reviews both tables, and meanwhile new rows are still found here.
         let is_ours = self.pace.on_delete == OnDelete::Delete && !self.pace.is_grouped;
         self.has_removals |= look.has_removals && is_ours;
@@ -238,7 +234,7 @@ impl Watch {
     }
 
     fn longest_rest(&self) -> Duration {
-        REST_PER_MILLION_ROWS.mul_f64(self.millions)
+        Look::REST_PER_MILLION_ROWS.mul_f64(self.millions)
     }
 
     fn rest_after(&self, spent: Duration) -> Duration {

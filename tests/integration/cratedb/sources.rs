@@ -1,8 +1,12 @@
+use nix::sys::signal::Signal;
+
 use crate::support::*;
 
 tests! {
     the_backlog_is_the_same_above_a_floor: on_cratedb,
     edits_in_any_partition_are_found_without_a_sweep: on_cratedb,
+    a_row_that_takes_the_number_of_another_is_found_without_a_sweep: on_cratedb,
+    clicks_do_not_wait_for_a_refresh: on_cratedb,
     a_blocked_output_is_waited_for: on_cratedb,
     replies_stay_in_order_after_errors: on_cratedb,
     what_is_behind_a_view_is_refreshed: on_cratedb,
@@ -138,4 +142,41 @@ fn edits_in_any_partition_are_found_without_a_sweep(db: &Database) {
     db.rows("insert into tweets values (0, 2019, 'in a new partition')");
     db.wait_until_answered();
     assert_eq!(daemon.metric("sweeps_total"), 1.0);
+}
+
+/// Lanes 1 and 4 go to shards of their own, where each row is the first write.
+fn a_row_that_takes_the_number_of_another_is_found_without_a_sweep(db: &Database) {
+    db.rows(
+        "create table clicks (user_id bigint, item_id integer, lane integer)
+        clustered by (lane) into 4 shards",
+    );
+    db.rows(
+        "insert into clicks select n / 3, n % 90, 0 from generate_series(1, 300) as series (n)",
+    );
+    db.rows("insert into clicks values (30, 10, 1)");
+    db.ok(&of_clicks(&["learn", "--method", "popular"]));
+    let daemon = db.daemon_after_only_sweep(&of_clicks(&["--top", "90"]));
+    let offered = "select item_id from predictd_clicks_recommendations where user_id = 30 and item_id in (10, 20)";
+    let numbers = || db.value("select count(*), sum(_seq_no) from clicks");
+    let before = numbers();
+    assert_eq!(db.value(offered), "20");
+    daemon.signal(Signal::SIGSTOP);
+    db.rows("delete from clicks where lane = 1");
+    db.rows("insert into clicks values (30, 20, 4)");
+    assert_eq!(numbers(), before);
+    daemon.signal(Signal::SIGCONT);
+    db.wait_until(offered, "10");
+}
+
+fn clicks_do_not_wait_for_a_refresh(db: &Database) {
+    db.with_clicks().ok(&of_clicks(&["learn", "--method", "popular"]));
+    db.rows("alter table clicks set (refresh_interval = 600000)");
+    let config = db.file("patient.toml", "[jobs.clicks]\nkind = 'recommend'\noverlap = '1h'");
+    let _daemon = db.daemon_after_only_sweep(&["--config", &config]);
+    // `Database::rows` would refresh the clicks.
+    let mut client = db.connect();
+    client.batch_execute("insert into clicks values (500, 1, 1)").unwrap();
+    wait_for("the new user's list", || {
+        client.query_opt("select 1 from predicted_clicks where id = 500", &[]).unwrap().is_some()
+    });
 }

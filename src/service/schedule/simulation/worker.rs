@@ -226,7 +226,7 @@ impl Worker {
             *tracker = Tracker::new(&shared.table, Some(mark));
         }
         let mut went = Went::Well;
-        match schedule.watch.begin(*now) {
+        match schedule.begin_watching(*now) {
             WatchStep::Look(_) => {
                 let mut look = shared.has_hints.then(|| tracker.look(&shared.table, *now));
                 if let Some(look) = &mut look {
