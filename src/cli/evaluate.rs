@@ -129,15 +129,15 @@ impl Args {
         let layout = &settings.only_job()?.layout;
         let tables = Tables::open(&settings.connect().await?, layout).await?;
         let id = row_id(layout);
-        let surveyed =
-            Surveyed::new(file, &self.files.table_options(Wanted::Interactions)?, id).await?;
-        let target = Target::new(&surveyed.survey.columns, surveyed.survey.key);
-        let mut pairs = FilePairs::new(kind, &tables, &target.names(id)).await?;
-        let add = |rows: &PlainRows| {
-            pairs.add(rows);
-            Ok(())
+        let options = import::Options {
+            id_columns: layout.group_and_member(),
+            ..self.files.table_options(Wanted::Interactions)?
         };
-        let bad = each_batch(&surveyed, target, file, add).await?;
+        let surveyed = Surveyed::new(file, &options, id).await?;
+        let survey = &surveyed.survey;
+        let target = Target::new(&survey.columns, survey.key);
+        let mut pairs = FilePairs::new(kind, &tables, &target.names(id), survey.has_names).await?;
+        let bad = each_batch(&surveyed, target, file, |rows| pairs.add(rows)).await?;
         Ok((pairs.report(&tables).await?, bad))
     }
 

@@ -141,8 +141,11 @@ impl Args {
         if !is_named && !self.dry_run {
             bail!(Invalid("a plain table needs a name; give --source".into()));
         }
-        let options =
-            Options { decimal_mark: self.decimal_mark, ..self.reading.table_options(wanted)? };
+        let options = Options {
+            decimal_mark: self.decimal_mark,
+            id_columns: layout.group_and_member(),
+            ..self.reading.table_options(wanted)?
+        };
         let db = if self.dry_run { None } else { Some(settings.connect().await?) };
         let mut files = Vec::new();
         for file in &self.files {

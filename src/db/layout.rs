@@ -51,6 +51,13 @@ impl Period {
 }
 
 impl Layout {
+    /// The columns that name a row's group and its member; none unless the job is grouped.
+    pub fn group_and_member(&self) -> Vec<String> {
+        let member = self.shape.inputs.first().map(|member| &member.column);
+        let names = std::iter::once(&self.id).chain(member);
+        names.filter(|_| self.shape.is_grouped).cloned().collect()
+    }
+
     pub(super) fn created_at_name(&self) -> &str {
         self.created_at.as_deref().unwrap_or("created_at")
     }

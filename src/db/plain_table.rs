@@ -103,6 +103,11 @@ impl PlainTable {
         required.map(|column| &column.name[..])
     }
 
+    /// Whether it has this column, and no default for it.
+    pub fn would_leave_null(&self, column: &str) -> bool {
+        self.column(column).is_ok_and(|column| !column.has_default)
+    }
+
     fn column(&self, name: &str) -> Result<&Column> {
         let found = self.columns.iter().find(|column| column.name == name);
         found.ok_or_else(|| {

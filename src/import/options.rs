@@ -111,6 +111,8 @@ pub struct Options {
     pub has_header: Option<bool>,
     /// In place of the file's own.
     pub column_names: Option<Vec<String>>,
+    /// Of interactions: the job's names for the user and the item.
+    pub id_columns: Vec<String>,
     /// A file in a zip, or a sheet of a workbook.
     pub part: Option<String>,
     pub date_order: Option<DateOrder>,

@@ -25,8 +25,8 @@ struct Numbers {
     has_large: bool,
     has_double: bool,
     has_exact: bool,
-    /// One that is not whole, or that a double may have rounded.
-    has_fraction: bool,
+    /// One that is not written as a whole number, or that a double may have rounded.
+    has_non_integer: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -68,7 +68,8 @@ impl Numbers {
             has_large: self.has_large || size == Size::LargeWhole,
             has_double: self.has_double || size == Size::Double,
             has_exact: self.has_exact || size == Size::Exact,
-            has_fraction: self.has_fraction || numbers::without_zero_decimals(spelled).is_none(),
+            has_non_integer: self.has_non_integer
+                || numbers::without_zero_decimals(spelled).is_none(),
         }
     }
 
@@ -197,7 +198,7 @@ impl Evidence {
 
     /// As soon as a column has a gap, pandas writes its whole numbers like 7.0.
     pub fn could_be_integer(&self, mark: DecimalMark) -> bool {
-        self.values > 0 && self.numbers(mark).is_some_and(|numbers| !numbers.has_fraction)
+        self.values > 0 && self.numbers(mark).is_some_and(|numbers| !numbers.has_non_integer)
     }
 
     pub fn plain_type(&self, mark: DecimalMark) -> PlainType {

@@ -27,6 +27,13 @@ pub fn warning(names: &[&str]) -> Option<String> {
     ))
 }
 
+/// Like `user_id`, `movieId` or `CustomerID`, and not `paid`.
+pub fn is_name_of_ids(name: &str) -> bool {
+    let before = |end: &str| name.strip_suffix(end)?.chars().next_back();
+    before("id").is_some_and(|last| !last.is_alphabetic())
+        || before("Id").or(before("ID")).is_some_and(|last| !last.is_uppercase())
+}
+
 /// A date, or seconds or milliseconds from about 1995 to 2033.
 fn is_moment(value: &str) -> bool {
     let is_unix_time = matches!(

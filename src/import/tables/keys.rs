@@ -9,6 +9,7 @@ use std::os::unix::fs::FileExt;
 use anyhow::Result;
 use twox_hash::XxHash64;
 
+use super::numbers;
 use crate::import::grid::Record;
 use crate::import::packed::scratch_file;
 
@@ -31,12 +32,9 @@ impl Uniqueness {
         if self.has_repeat {
             return Ok(());
         }
-        // In a column of numbers, +7 is 7.
-        self.run.push(
-            value
-                .parse::<i64>()
-                .map_or_else(|_| XxHash64::oneshot(0, value.as_bytes()), i64::cast_unsigned),
-        );
+        // In a column of numbers, +7 is 7, and 1,000 is 1000.
+        let hash = || XxHash64::oneshot(0, value.as_bytes());
+        self.run.push(numbers::integer(value).map_or_else(hash, i64::cast_unsigned));
         if self.run.len() == RUN_LENGTH {
             self.sort_run();
             let file = self.file.take().map_or_else(scratch_file, Ok)?;
@@ -129,7 +127,7 @@ mod tests {
     #[test]
     fn a_repeat_is_found_across_runs() {
         let count = 2 * RUN_LENGTH + 10;
-        for (last, is_unique) in [("x", true), ("5", false), ("600000", false)] {
+        for (last, is_unique) in [("x", true), ("5", false), ("600000", false), ("1,000", false)] {
             let mut uniqueness = Uniqueness::default();
             (0..count).for_each(|number| uniqueness.add(&number.to_string()).unwrap());
             uniqueness.add(last).unwrap();

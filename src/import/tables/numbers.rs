@@ -25,10 +25,22 @@ pub fn is_small_whole(text: &str) -> bool {
     digits.len() <= 15 && is_digits(digits) && (digits.len() == 1 || !digits.starts_with('0'))
 }
 
-/// Of a number as SQL writes it, such as 7.0, the part that is a small whole number.
+/// Of a number as SQL writes it, such as 7.0, the whole number, unless a double may have rounded it.
 pub fn without_zero_decimals(spelled: &str) -> Option<&str> {
     let (whole, decimals) = spelled.split_once('.').unwrap_or((spelled, ""));
-    (is_small_whole(whole) && decimals.bytes().all(|digit| digit == b'0')).then_some(whole)
+    let is_exact = whole.parse::<i64>().is_ok_and(|number| number.unsigned_abs() < LARGEST_EXACT);
+    (is_exact && decimals.bytes().all(|digit| digit == b'0')).then_some(whole)
+}
+
+/// What a column of integers would make of it, under either decimal mark.
+pub fn integer(text: &str) -> Option<i64> {
+    let spelled = |mark| {
+        let mut out = String::new();
+        spell(text, mark, &mut out).and_then(|_| out.parse().ok())
+    };
+    text.parse()
+        .ok()
+        .or_else(|| [DecimalMark::Point, DecimalMark::Comma].into_iter().find_map(spelled))
 }
 
 /// Appends it as SQL writes it. Nothing if it is no number, or a code that only looks like one.

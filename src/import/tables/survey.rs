@@ -59,6 +59,8 @@ pub struct Column {
     pub has_large_numbers: bool,
     pub could_be_boolean: bool,
     pub could_be_integer: bool,
+    /// They are written like 7.0, and are 7 in a column of text too.
+    pub has_float_ids: bool,
     pub(super) place: usize,
     pub(super) style: Style,
 }
@@ -212,12 +214,10 @@ impl Pass {
             _ => self.unclear_mark(place)?,
         };
         let could_be_integer = evidence.could_be_integer(decimal_mark);
-        let has_ids = options.wanted == Wanted::Interactions
-            && self.names[place].to_lowercase().ends_with("id");
-        let plain_type = match has_ids && could_be_integer {
-            true => PlainType::Integer,
-            false => evidence.plain_type(decimal_mark),
-        };
+        let written_type = evidence.plain_type(decimal_mark);
+        let has_float_ids =
+            could_be_integer && written_type != PlainType::Integer && self.has_ids(place, options);
+        let plain_type = if has_float_ids { PlainType::Integer } else { written_type };
         Ok(Column {
             name: String::new(),
             plain_type,
@@ -225,9 +225,19 @@ impl Pass {
             has_large_numbers: evidence.has_large_numbers(),
             could_be_boolean: evidence.could_be_boolean(),
             could_be_integer,
+            has_float_ids,
             place,
             style: Style { decimal_mark, date_order: self.date_order(place, options)? },
         })
+    }
+
+    /// Not the key, whose values 1 and 1.0 have been counted as two.
+    fn has_ids(&self, place: usize, options: &Options) -> bool {
+        let name = &self.names[place];
+        let is_of_job = options.id_columns.iter().any(|own| sql_name(own) == sql_name(name));
+        options.wanted == Wanted::Interactions
+            && self.key.is_none_or(|(key, _)| key != place)
+            && (is_of_job || interactions::is_name_of_ids(name))
     }
 
     /// Where all marks have three digits after them, the other columns decide.

@@ -11,7 +11,7 @@ use super::shape::USUAL_WEIGHT;
 use crate::db::{PlainRows, Source, Tables, registry};
 use crate::kinds::Report;
 use crate::model::recommend::{Marks, Pair, add_up};
-use crate::wording::count;
+use crate::wording::{count, cut};
 
 const USERS_AT_ONCE: usize = 2000;
 
@@ -49,40 +49,71 @@ fn spell_number(id: &str) -> String {
     }
 }
 
+/// NaN if there is none.
+fn read_weight(value: Option<&str>) -> Result<f64> {
+    match value {
+        None => Ok(f64::NAN),
+        Some("true") => Ok(1.0),
+        Some("false") => Ok(0.0),
+        Some(text) => text.parse().ok().with_context(|| {
+            format!(
+                "the weight {:?} is no number; mend it, or give --weight-column ''",
+                cut(text, 60)
+            )
+        }),
+    }
+}
+
 impl FilePairs {
-    /// `names` are the file's columns.
-    pub async fn new(job: &RecommendKind, tables: &Tables, names: &[&str]) -> Result<FilePairs> {
+    /// `names` are the file's columns, which are guessed if it has no header.
+    pub async fn new(
+        job: &RecommendKind,
+        tables: &Tables,
+        names: &[&str],
+        has_header: bool,
+    ) -> Result<FilePairs> {
         let source = &tables.source;
         let versions = registry::list(tables.db(), tables.job()).await?;
         let active = versions.iter().find(|version| version.active);
         let remembered = active.and_then(|active| active.parameters["weight_column"].as_str());
-        let weight = job.weight_column.as_deref().or(remembered).unwrap_or(USUAL_WEIGHT);
-        let place = |name: &str| {
-            let missing = || {
-                format!("the job needs a column {name:?}, and the file has only {names:?}; add it")
-            };
-            names.iter().position(|own| *own == name).with_context(missing)
+        let place = |name: &str| names.iter().position(|own| *own == name);
+        let needed = |name: &str| {
+            place(name).with_context(|| {
+                format!("the job needs a column {name:?}, and the file has only {names:?}; add it, or name them with --columns")
+            })
+        };
+        let weight = match job.weight_column.as_deref().or(remembered) {
+            None => place(USUAL_WEIGHT),
+            Some("") => None,
+            Some(name) => {
+                let found = place(name).or(place(USUAL_WEIGHT).filter(|_| !has_header));
+                if found.is_none() {
+                    tracing::warn!("the file has no column {name:?}, so each row counts as one");
+                }
+                found
+            }
         };
         Ok(FilePairs {
-            user: place(&job.user_column)?,
-            item: place(&job.item_column)?,
-            weight: place(weight).ok(),
+            user: needed(&job.user_column)?,
+            item: needed(&job.item_column)?,
+            weight,
             spell_user: spelling_of(source, &job.user_column),
             spell_item: spelling_of(source, &job.item_column),
             rows: BTreeMap::new(),
         })
     }
 
-    pub fn add(&mut self, rows: &PlainRows) {
+    pub fn add(&mut self, rows: &PlainRows) -> Result<()> {
         for row in 0..rows.len() {
             let Some((user, item)) = rows.value(row, self.user).zip(rows.value(row, self.item))
             else {
                 continue;
             };
-            let weight = self.weight.and_then(|place| rows.value(row, place)?.parse().ok());
-            let pair = ((self.spell_item)(item), weight.unwrap_or(f64::NAN));
+            let weight = read_weight(self.weight.and_then(|place| rows.value(row, place)))?;
+            let pair = ((self.spell_item)(item), weight);
             self.rows.entry((self.spell_user)(user)).or_default().push(pair);
         }
+        Ok(())
     }
 
     /// The items of interest, for each user who has any.

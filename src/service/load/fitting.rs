@@ -14,12 +14,12 @@ pub struct Fitted {
     pub was_empty: bool,
 }
 
-/// If the table has any of the `needed` columns, the file must too.
+/// The file must have those of the `needed` columns that the table has and cannot fill itself.
 pub async fn fit(
     db: &Db,
     name: &TableName,
     id: &str,
-    needed: &[&str],
+    needed: &[String],
     survey: &Survey,
 ) -> Result<Fitted> {
     let mut table = match PlainTable::find(db, name).await? {
@@ -30,7 +30,7 @@ pub async fn fit(
     let mut target = match_columns(&table, id, survey)?;
     let filled = target.names(id);
     if let Some(missing) =
-        needed.iter().find(|own| has_column(&table, own) && !filled.contains(own))
+        needed.iter().find(|own| table.would_leave_null(own) && !filled.contains(&own.as_str()))
     {
         bail!(
             "it has no column {missing:?}, without which the job passes a row over; name its columns with --columns"
@@ -131,7 +131,7 @@ fn check_id(table: &PlainTable, id: &str, target: &mut Target, is_empty: bool) -
     Ok(())
 }
 
-/// Adds or widens the table's column as needed, and gives `column` the type that it then has.
+/// Adds or widens the table's column as needed, and gives `column` the type to spell its values for.
 async fn make_room(table: &mut PlainTable, column: &mut Column) -> Result<()> {
     let Column { name, plain_type, .. } = &*column;
     let table_name = table.name().clone();
@@ -163,6 +163,9 @@ async fn make_room(table: &mut PlainTable, column: &mut Column) -> Result<()> {
             );
         }
     }
-    column.plain_type = table.plain_type(name)?;
+    let stored = table.plain_type(name)?;
+    if !(column.has_float_ids && stored.is_text()) {
+        column.plain_type = stored;
+    }
     Ok(())
 }

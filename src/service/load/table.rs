@@ -81,23 +81,18 @@ pub struct TableLoader<'a> {
     /// The name of its key.
     id: &'a str,
     /// Columns without which a row is of no use to the job.
-    needed: Vec<&'a str>,
+    needed: Vec<String>,
     pub report: Report,
     pub records_read: Arc<AtomicU64>,
 }
 
 impl<'a> TableLoader<'a> {
     pub fn new(db: &'a Db, layout: &'a Layout, id: &'a str) -> TableLoader<'a> {
-        let mut needed = Vec::new();
-        if layout.shape.is_grouped {
-            needed.push(&layout.id[..]);
-            needed.extend(layout.shape.inputs.first().map(|member| &member.column[..]));
-        }
         TableLoader {
             db,
             table: &layout.source,
             id,
-            needed,
+            needed: layout.group_and_member(),
             report: Report::default(),
             records_read: Arc::default(),
         }

@@ -11,6 +11,7 @@ tests! {
     a_later_file_widens_the_table: on_both,
     a_file_keeps_its_own_ids_if_they_are_unique: on_both,
     whole_floats_are_integers_where_it_matters: on_both,
+    only_ids_lose_their_zero_decimals: on_both,
     a_file_needs_no_header: on_both,
     a_table_of_the_user_is_filled_around_refused_rows: on_both,
     every_format_gives_the_same_table: on_postgres,
@@ -127,6 +128,18 @@ fn whole_floats_are_integers_where_it_matters(db: &Database) {
     recommend("user_id,item_id,weight,size\n4,7,1,2.0\n4,7,1,2.5\n")
         .fails(0, &["widened the column size"]);
     assert_eq!(db.count("plain"), 5);
+}
+
+fn only_ids_lose_their_zero_decimals(db: &Database) {
+    let flags = ["--kind", "recommend", "--user-column", "who", "--item-column", "sku"];
+    let recommend = |rows: &str| import(db, format!("id,who,sku,ShopID,paid\n{rows}"), &flags);
+    recommend("1,5.0,a,3.0,10.00\n1.0,1234567890123456.0,b,3.0,20.00\n").succeeds();
+    assert_eq!(
+        columns(db),
+        "file_id|double precision,id|bigint,paid|double precision,shopid|bigint,sku|text,who|bigint"
+    );
+    recommend("2,6,22423.0,3,1\n").succeeds();
+    assert_eq!(db.value("select sku from plain order by who"), "a,22423,b");
 }
 
 fn a_file_needs_no_header(db: &Database) {

@@ -11,6 +11,7 @@ tests! {
     workers_share_users_that_are_decimals: on_both,
     many_users_that_are_floats_are_read_once: on_cratedb,
     a_file_may_spell_ids_otherwise_than_the_lists: on_both,
+    a_file_has_weights_as_a_table_does: on_postgres,
     no_setting_changes_an_id: on_postgres,
     a_catalogue_that_ignores_case_keeps_its_capitals: on_postgres,
 }
@@ -138,6 +139,20 @@ fn a_file_may_spell_ids_otherwise_than_the_lists(db: &Database) {
     let later = "user_id,item_id,amount\n1.0,8.0,1\n1.0,9.0,2\n1.0,9.0,-2\n3e7,7.00,\n2.0,9.0,0\n";
     let report = db.json(&of_clicks(&["evaluate", "--file", &db.file("later.csv", later)]));
     assert_eq!([&report["ndcg"], &report["row_count"]], [1.0, 2.0]);
+}
+
+fn a_file_has_weights_as_a_table_does(db: &Database) {
+    db.rows("create table clicks (user_id bigint, item_id bigint, liked boolean)");
+    db.rows("insert into clicks (user_id, item_id) values (1, 7), (2, 7), (2, 8)");
+    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular", "--weight-column", "liked"]));
+    let evaluate = |file: &str| {
+        db.command(&of_clicks(&["evaluate", "--json", "--file", &db.file("later.csv", file)]))
+    };
+    for file in ["user_id,item_id,liked\n1,8,TRUE\n2,9,FALSE\n", "1,8,1\n2,9,0\n"] {
+        assert!(evaluate(file).succeeds().contains(r#""row_count":1"#), "{file}");
+    }
+    evaluate("user_id,item_id\n1,8\n").fails(0, &["no column \"liked\""]);
+    evaluate("user_id,item_id,liked\n1,8,no\n").fails(1, &["\"no\" is no number"]);
 }
 
 fn no_setting_changes_an_id(db: &Database) {
