@@ -44,19 +44,27 @@ impl Tables {
         Tables::described(source, &output)
     }
 
-    /// The job `a_class` would replace `predictd_a_class_scores`, which is a view of the job `a`.
+    /// The jobs `a` and `a_class` can both want `predictd_a_class_scores`. Only the view that is
+    /// plainly a job's `scores` has a version.
     pub async fn check_views_are_free(&self) -> Result<()> {
-        let name = format!("{}scores", self.layout().view_prefix());
-        let name = TableName { schema: None, name };
-        match self.db().describe(&name).await? {
-            Some(view) if view.column("model_version").is_none() => Err(Error::setup(format!(
-                "{name} is another job's view; give this job another name with --job"
-            ))),
-            _ => Ok(()),
+        let words = self.layout().shape.views.split_whitespace();
+        let views = words.filter_map(|word| word.strip_prefix("predictd_"));
+        for view in views.filter(|view| view.ends_with("scores") && !view.starts_with("stored_")) {
+            let name = TableName { schema: None, name: self.layout().view_prefix() + view };
+            let is_ours = |found: Table| {
+                found.is_view && found.column("model_version").is_some() == (view == "scores")
+            };
+            if !self.db().describe(&name).await?.is_none_or(is_ours) {
+                return Err(Error::setup(format!(
+                    "{name} is another job's; give this job another name with --job"
+                )));
+            }
         }
+        Ok(())
     }
 
     pub async fn create_views(&self) -> Result<()> {
+        self.check_views_are_free().await?;
         schema::apply_in_our_schema(self.db(), &self.view_statements()).await
     }
 

@@ -64,5 +64,12 @@ fn a_job_does_not_take_the_view_of_another(db: &Database) {
     db.with_tweets(5).with_shops(50).ok(&["predict"]);
     let learn = ["learn", "--label-column", "thrives", "--job", "class"];
     db.command(&of_shops(CLASSIFY, &learn)).fails(1, &["predictd_class_scores", "--job"]);
+    let init = ["init", "--label-column", "thrives", "--job", "class"];
+    db.command(&of_shops(CLASSIFY, &init)).fails(1, &["predictd_class_scores", "--job"]);
     assert!(db.count("predictd_class_scores where support > 0") > 0);
+
+    db.ok(&of_shops(CLASSIFY, &["init", "--label-column", "thrives", "--job", "news_class"]));
+    let config = db.file("news.toml", "[jobs.news]\nsource = 'tweets'\noutput = 'predicted_news'");
+    db.command(&["init", "--config", &config]).fails(1, &["predictd_news_class_scores", "--job"]);
+    assert_eq!(db.count("predictd_news_class_scores where model_version > 0"), 0);
 }
