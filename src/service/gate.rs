@@ -123,4 +123,14 @@ mod tests {
             assert!(!passes(f64::NAN, 0.5));
         }
     }
+
+    #[test]
+    fn a_model_without_a_score_passes_only_without_a_scored_rival() {
+        let metric = Metric { name: "any", higher_is_better: true };
+        let rival = RivalScore { score: 0.5, bar: 0.5, own_score: None, basis: None };
+        assert_eq!(
+            [None, Some(&rival)].map(|rival| passes_gate(metric, None, rival)),
+            [true, false]
+        );
+    }
 }

@@ -99,14 +99,20 @@ impl Predictor {
         self.lost_label(&own).inspect(|warning| tracing::warn!("{warning}"));
         match self.edition() {
             0 => self.store_notes(&own.source).await?,
-            _ => self.mend_notes(&own.source).await?,
+            _ => self.mend_notes(&own).await?,
         };
         Ok(Some(own))
     }
 
     /// Stores the notes of an edition unless they are all there. Returns whether they now are.
-    pub async fn mend_notes(self: &Arc<Self>, source: &Source) -> Result<bool> {
+    pub async fn mend_notes(self: &Arc<Self>, tables: &Tables) -> Result<bool> {
+        let source = &tables.source;
         if self.edition() == 0 || notes::are_complete(source, self.version).await.unwrap_or(false) {
+            return Ok(true);
+        }
+        // Nothing would delete the notes of a pruned version again.
+        let versions = registry::list(tables.db(), self.job.name()).await?;
+        if !versions.iter().any(|known| known.version == self.version) {
             return Ok(true);
         }
         // The marks only spare work, so a failure to set one is no reason to stop.

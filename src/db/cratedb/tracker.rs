@@ -33,7 +33,7 @@ const ID_HASH: &str = "translate(left(md5(_id), 8), 'abcdef', '012345')::bigint"
 const MOST_ROWS_HASHED: i64 = 100_000;
 const SURVEY_REST_FACTOR: u32 = 30;
 /// A read-only table refuses it, and is looked at all the same.
-const REST_AFTER_FAILED_REFRESH: Duration = Duration::from_secs(60);
+const REST_AFTER_FAILED_REFRESH: Duration = Duration::from_secs(10);
 const IDS_AT_ONCE: i64 = 200_000;
 /// An edit takes a row out of its old band, so a band that has shrunk seldom has a new row. If it
 /// has, it is among the highest.
@@ -222,7 +222,7 @@ impl Tracker for BandTracker {
             return Ok(Some(look));
         }
         let survey = self.survey(client, source, rows).await?;
-        self.next_survey = Some(start + rest_after_survey(start.elapsed(), &look));
+        self.next_survey = Some(Instant::now() + rest_after_survey(start.elapsed(), &look));
         if let Some(accepted) = &self.accepted {
             self.batches = bands_to_read(accepted, &survey);
             look.has_writes = !self.batches.is_empty();

@@ -63,7 +63,7 @@ pub fn summary(
         count(sample.len(), "highest id")
     );
     let problem = job.items.as_ref().filter(|_| listed.is_empty() && empty > 0).map(|items| {
-        format!("the lists are empty; check that {items} has the items, spelled as in the source")
+        format!("the lists of the highest ids are empty; check that {items} has items that those users lack, spelled as in the source, and let a worker or `predictd predict` renew them")
     });
     let warning = (problem.is_none() && 2 * empty > sample.len())
         .then(|| "most lists are empty; check the table of items, or allow repeat".into());

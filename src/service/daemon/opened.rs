@@ -15,6 +15,8 @@ use crate::service::schedule::Schedule;
 
 /// Keeps the work for reports and views to a small share of the time.
 const PAUSE_FACTOR: u32 = 50;
+/// One stall must not leave the views unchecked for long.
+const LONGEST_NOTES_PAUSE: Duration = Duration::from_secs(300);
 /// The pause after notes could not be stored doubles from the first to the last.
 const NOTES_RETRY: RangeInclusive<Duration> = Duration::from_secs(10)..=Duration::from_secs(3600);
 
@@ -57,6 +59,8 @@ impl Opened {
         if !tables.layout().shape.has_fingerprints_of(&self.pipeline.tables.layout().shape) {
             self.schedule.sweep.hurry(Instant::now());
         }
+        self.notes_retry = *NOTES_RETRY.start();
+        self.next_notes = self.next_notes.min(Instant::now() + self.notes_retry);
         self.pipeline.tables = Arc::new(tables);
         self.pipeline.monitor.state().tables = Some(self.pipeline.tables.clone());
     }
@@ -96,8 +100,8 @@ impl Opened {
             return Ok(());
         }
         let Pipeline { predictor, tables, .. } = &self.pipeline;
-        let are_complete = predictor.mend_notes(&tables.source).await?;
-        self.next_notes = start + start.elapsed() * PAUSE_FACTOR;
+        let are_complete = predictor.mend_notes(tables).await?;
+        self.next_notes = Instant::now() + LONGEST_NOTES_PAUSE.min(start.elapsed() * PAUSE_FACTOR);
         if are_complete {
             self.notes_retry = *NOTES_RETRY.start();
         } else {

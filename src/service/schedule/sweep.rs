@@ -15,8 +15,8 @@ const IDLE_FACTOR: u32 = 125;
 const RELAXED_FACTOR: u32 = 1000;
 /// A step that waited for a lock must not switch the sweep off.
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
-/// Nor must it put off the next review for long: of one step, no more than this earns a rest.
-const LONGEST_COUNTED_STEP: Duration = Duration::from_secs(5);
+/// Nor must it put off the next review, so a longer hurry earns its rest only if the last was as long.
+const USUAL_HURRY: Duration = Duration::from_secs(5);
 const SHORTEST_AUTOMATIC_PERIOD: Duration = Duration::from_secs(10);
 /// The allowance after a start and after finding a backlog, since more of it is likely near.
 const HEAD_START: Duration = Duration::from_millis(500);
@@ -83,6 +83,8 @@ pub struct Sweep {
     /// The same for the last hurry, and when that ended.
     last_hurry: Duration,
     last_hurry_ended: Instant,
+    /// The same for the one before it.
+    earlier_hurry: Duration,
 }
 
 impl Sweep {
@@ -105,6 +107,7 @@ impl Sweep {
             hurried_in_vain: Duration::ZERO,
             last_hurry: Duration::ZERO,
             last_hurry_ended: now,
+            earlier_hurry: Duration::ZERO,
         }
     }
 
@@ -136,7 +139,8 @@ impl Sweep {
     /// Hurries for a review, once the last hurry has ended and had its rest.
     pub(super) fn review_if_rested(&mut self, now: Instant) {
         let Some(review) = self.review else { return };
-        let is_rested = now >= self.last_hurry_ended + self.last_hurry * review.rest_factor();
+        let cost = self.last_hurry.min(self.earlier_hurry.max(USUAL_HURRY));
+        let is_rested = now >= self.last_hurry_ended + cost * review.rest_factor();
         if self.allowance <= HEAD_START && is_rested {
             self.review = None;
             self.hurry(now);
@@ -191,7 +195,7 @@ impl Sweep {
         self.allowance = if stretch.settled * ROWS_PER_PENDING >= rows {
             self.allowance.max(HEAD_START)
         } else {
-            self.hurried_in_vain += spent.min(self.allowance).min(LONGEST_COUNTED_STEP);
+            self.hurried_in_vain += spent.min(self.allowance);
             self.allowance.saturating_sub(spent)
         };
         self.due = match self.pace.sweep_period {
@@ -223,6 +227,7 @@ impl Sweep {
             self.pages_last_time = pages;
             self.allowance = Duration::ZERO;
             if !self.hurried_in_vain.is_zero() {
+                self.earlier_hurry = self.last_hurry;
                 self.last_hurry = std::mem::take(&mut self.hurried_in_vain);
                 self.last_hurry_ended = self.step_began;
             }

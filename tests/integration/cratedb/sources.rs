@@ -171,12 +171,12 @@ fn a_row_that_takes_the_number_of_another_is_found_without_a_sweep(db: &Database
 fn clicks_do_not_wait_for_a_refresh(db: &Database) {
     db.with_clicks().ok(&of_clicks(&["learn", "--method", "popular"]));
     db.rows("alter table clicks set (refresh_interval = 600000)");
-    let config = db.file("patient.toml", "[jobs.clicks]\nkind = 'recommend'\noverlap = '1h'");
-    let _daemon = db.daemon_after_only_sweep(&["--config", &config]);
+    let daemon = db.daemon_after_only_sweep(&of_clicks(&[]));
     // `Database::rows` would refresh the clicks.
     let mut client = db.connect();
     client.batch_execute("insert into clicks values (500, 1, 1)").unwrap();
     wait_for("the new user's list", || {
         client.query_opt("select 1 from predicted_clicks where id = 500", &[]).unwrap().is_some()
     });
+    assert!(!daemon.stop().contains("refresh_interval"));
 }
