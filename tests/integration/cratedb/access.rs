@@ -76,4 +76,29 @@ fn the_documented_grants_work_with_a_password_and_tls() {
     db.rows("grant dql on view shown to predictd");
     db.rows("insert into secret values ('only', 'good night')");
     assert!(as_predictd(&["predict", "--source", "shown"]).succeeds().contains("predicted 1 row "));
+
+    recommends_with_the_documented_grants(&db, &url);
+}
+
+fn recommends_with_the_documented_grants(db: &Database, url: &str) {
+    db.with_clicks().ok(&of_clicks(&["init"]));
+    db.rows("grant dql on table clicks to predictd");
+    db.rows("grant dql on view predictd_clicks_scores to predictd");
+    db.rows(
+        "grant dql, dml on table predicted_clicks, predictd_clicks_stored_similar,
+        predictd_clicks_stored_audience, predictd_clicks_stored_popular, predictd_clicks_stored_scores to predictd",
+    );
+    let run = |command: &[&str]| {
+        predictd(&of_clicks(&[command, &["--database-url", url]].concat())).succeeds()
+    };
+    run(&["learn", "--predict", "--method", "ease"]);
+    let daemon = db.daemon(&of_clicks(&["--database-url", url]));
+    db.add_clicks(150..151);
+    db.wait_until("select count(*) from predicted_clicks", "151");
+    assert_eq!(db.count("predictd_clicks_popular"), 40);
+    for command in [&["status"][..], &["evaluate"], &["explain", "150"]] {
+        run(command);
+    }
+    let log = daemon.stop();
+    assert!(!log.contains("warning") && !log.contains("error"), "{log}");
 }
