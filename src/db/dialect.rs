@@ -388,7 +388,7 @@ pub trait Visibility {
     async fn slow_refreshes(
         &self,
         _client: &Client,
-        _source: Relation<'_>,
+        _source: &SourceTable,
         _limit: Duration,
     ) -> Result<Vec<String>> {
         Ok(Vec::new())

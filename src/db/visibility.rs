@@ -27,11 +27,7 @@ impl Source {
 
     /// A warning for each such table.
     pub async fn slow_refreshes(&self, limit: Duration) -> Result<Vec<String>> {
-        // The watch refreshes a table of groups itself.
-        if self.layout().shape.is_grouped && !self.table.is_view {
-            return Ok(Vec::new());
-        }
-        self.db.dialect.slow_refreshes(&self.db.client, self.table.relation(), limit).await
+        self.db.dialect.slow_refreshes(&self.db.client, &self.table, limit).await
     }
 
     pub async fn hidden_rows(&self) -> Result<Option<Hidden>> {

@@ -155,6 +155,13 @@ async fn count(client: &Client, table: &str) -> Result<i64> {
     Ok(client.value(&format!("select count(*) from {table}"), &[]).await?.unwrap_or(0))
 }
 
+/// Whether its looks make up for a long `refresh_interval`.
+pub async fn refreshes_often(client: &Client, source: &SourceTable) -> Result<bool> {
+    Ok(source.layout.shape.is_grouped
+        && !source.is_view
+        && count(client, &source.layout.source.quoted()).await? <= MOST_ROWS)
+}
+
 impl BandTracker {
     /// A grouped source is looked at often, so while it keeps its size, only edits wait a little.
     fn has_settled(&self, source: &SourceTable, rows: i64, now: Instant) -> bool {

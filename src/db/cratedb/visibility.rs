@@ -5,11 +5,12 @@ use std::time::Duration;
 use async_trait::async_trait;
 use regex::Regex;
 
-use super::CrateDb;
 use super::catalog::plan;
+use super::{CrateDb, tracker};
 use crate::db::catalog::Relation;
 use crate::db::client::{Client, param};
 use crate::db::dialect::{Hiding, Visibility};
+use crate::db::source_table::SourceTable;
 use crate::db::{Result, TableName};
 
 /// CrateDB's own, for a table whose settings we may not read.
@@ -83,7 +84,7 @@ impl Visibility for CrateDb {
     async fn slow_refreshes(
         &self,
         client: &Client,
-        source: Relation<'_>,
+        source: &SourceTable,
         limit: Duration,
     ) -> Result<Vec<String>> {
         let warning = |table: Refreshed| {
@@ -93,7 +94,11 @@ impl Visibility for CrateDb {
                 table.interval.as_millis()
             )
         };
-        Ok(slow_tables(client, source, limit).await?.into_iter().map(warning).collect())
+        let slow = slow_tables(client, source.relation(), limit).await?;
+        if slow.is_empty() || tracker::refreshes_often(client, source).await? {
+            return Ok(Vec::new());
+        }
+        Ok(slow.into_iter().map(warning).collect())
     }
 }
 

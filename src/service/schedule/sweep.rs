@@ -290,6 +290,27 @@ mod tests {
         assert!((30..150).contains(&precaution), "{precaution}");
     }
 
+    /// Whether a review has begun, so many seconds after the last hurry.
+    fn reviews_after(sweep: &mut Sweep, seconds: [u32; 2]) -> [bool; 2] {
+        sweep.ask_for(Review::Needed);
+        seconds.map(|seconds| {
+            sweep.review_if_rested(sweep.last_hurry_ended + seconds * SECOND);
+            sweep.review.is_none()
+        })
+    }
+
+    #[test]
+    fn a_review_that_is_always_slow_earns_its_whole_rest() {
+        let start = Instant::now();
+        let mut sweep = sweep_of_groups(start);
+        for began in [start, start + 60 * SECOND] {
+            sweep.hurry(began);
+            step(&mut sweep, began, 15 * SECOND, None);
+            step(&mut sweep, began + 15 * SECOND, 15 * SECOND, None);
+        }
+        assert_eq!(reviews_after(&mut sweep, [260, 280]), [false, true]);
+    }
+
     #[test]
     fn a_step_that_waited_for_a_lock_puts_off_a_review_by_a_minute_at_most() {
         let start = Instant::now();
@@ -297,11 +318,6 @@ mod tests {
         let unlocked = start + 600 * SECOND;
         step(&mut sweep, start, unlocked - start, None);
         step(&mut sweep, unlocked, SECOND, None);
-        sweep.ask_for(Review::Needed);
-        let has_begun = [30, 60].map(|seconds| {
-            sweep.review_if_rested(unlocked + seconds * SECOND);
-            sweep.review.is_none()
-        });
-        assert_eq!(has_begun, [false, true]);
+        assert_eq!(reviews_after(&mut sweep, [30, 60]), [false, true]);
     }
 }
