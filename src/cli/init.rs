@@ -96,6 +96,7 @@ impl Args {
                 continue;
             }
             let tables = Tables::planned(&db, &job.layout).await?;
+            tables.check_views_are_free().await?;
             statements.extend(tables.creation_statements()?);
             if self.trigger {
                 statements.extend(trigger::install_statements(&tables.source).await?);

@@ -66,6 +66,7 @@ fn a_job_does_not_take_the_view_of_another(db: &Database) {
     db.command(&of_shops(CLASSIFY, &learn)).fails(1, &["predictd_class_scores", "--job"]);
     let init = ["init", "--label-column", "thrives", "--job", "class"];
     db.command(&of_shops(CLASSIFY, &init)).fails(1, &["predictd_class_scores", "--job"]);
+    db.command(&of_shops(CLASSIFY, &init)).arg("--print").fails(1, &["predictd_class_scores"]);
     assert!(db.count("predictd_class_scores where support > 0") > 0);
 
     db.ok(&of_shops(CLASSIFY, &["init", "--label-column", "thrives", "--job", "news_class"]));
