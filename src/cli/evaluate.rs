@@ -135,7 +135,7 @@ impl Args {
         };
         let surveyed = Surveyed::new(file, &options, id).await?;
         let survey = &surveyed.survey;
-        let target = Target::new(&survey.columns, survey.key);
+        let target = load::as_if_imported(survey, &tables.source);
         let mut pairs = FilePairs::new(kind, &tables, &target.names(id), survey.has_names).await?;
         let bad = each_batch(&surveyed, target, file, |rows| pairs.add(rows)).await?;
         Ok((pairs.report(&tables).await?, bad))

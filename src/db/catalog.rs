@@ -30,7 +30,9 @@ pub struct Column {
     pub unique: bool,
     /// It is part of the table's key: the primary one, or else the narrowest, among those with `id`.
     pub in_key: bool,
-    /// The expression that it is computed by.
+    /// It is computed from the row's other columns.
+    pub is_generated: bool,
+    /// By this expression, where the dialect needs it.
     pub generated_as: Option<String>,
     /// The database fills it, and does not list it.
     pub is_system: bool,
@@ -50,6 +52,7 @@ impl Column {
             has_default: false,
             unique: false,
             in_key: false,
+            is_generated: false,
             generated_as: None,
             is_system: false,
             is_enum: false,

@@ -32,7 +32,7 @@ impl PlainType {
     }
 
     /// Any other type is handed the file's text, and the server decides.
-    pub(super) fn of(sql_type: &str) -> PlainType {
+    pub fn of(sql_type: &str) -> PlainType {
         match sql_type {
             "boolean" => PlainType::Boolean,
             "smallint" | "integer" | "bigint" => PlainType::Integer,

@@ -103,9 +103,9 @@ impl PlainTable {
         required.map(|column| &column.name[..])
     }
 
-    /// Whether it has this column, and no default for it.
-    pub fn would_leave_null(&self, column: &str) -> bool {
-        self.column(column).is_ok_and(|column| !column.has_default)
+    /// Whether it has this column, and does not compute it.
+    pub fn takes_values_for(&self, column: &str) -> bool {
+        self.column(column).is_ok_and(|column| !column.is_generated)
     }
 
     fn column(&self, name: &str) -> Result<&Column> {

@@ -79,12 +79,14 @@ pub async fn partitioned_by(client: &Client, table: &TableName) -> Result<Vec<St
 
 fn column(row: &Row, primary_key: &[String]) -> Result<Column> {
     let name: &str = row.try_get("column_name")?;
+    let generated_as: Option<String> = row.try_get("generation_expression")?;
     Ok(Column {
         nullable: row.try_get("nullable")?,
         has_default: row.try_get("has_default")?,
         unique: primary_key == [name],
         in_key: primary_key.iter().any(|part| part == name),
-        generated_as: row.try_get("generation_expression")?,
+        is_generated: generated_as.is_some(),
+        generated_as,
         ..Column::new(name, row.try_get("data_type")?)
     })
 }

@@ -20,6 +20,7 @@ const COLUMNS: &str = "
         t.typcategory = 'E' as is_enum,
         not a.attnotnull as nullable,
         a.atthasdef or a.attidentity <> '' as has_default,
+        a.attgenerated <> '' as is_generated,
         exists (select from pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid
             and i.indnkeyatts = 1 and i.indkey[0] = a.attnum and i.indpred is null) as is_unique,
         coalesce(a.attnum = any(key.columns), false) as in_key,
@@ -110,6 +111,7 @@ fn column(row: &Row) -> Result<Column> {
         has_default: row.try_get("has_default")?,
         unique: row.try_get("is_unique")?,
         in_key: row.try_get("in_key")?,
+        is_generated: row.try_get("is_generated")?,
         generated_as: None,
         is_system: false,
         is_enum: row.try_get("is_enum")?,

@@ -32,7 +32,7 @@ impl Uniqueness {
         if self.has_repeat {
             return Ok(());
         }
-        // In a column of numbers, +7 is 7, and 1,000 is 1000.
+        // In a column of numbers, +7 and 7.0 are 7, and 1,000 is 1000.
         let hash = || XxHash64::oneshot(0, value.as_bytes());
         self.run.push(numbers::integer(value).map_or_else(hash, i64::cast_unsigned));
         if self.run.len() == RUN_LENGTH {

@@ -32,15 +32,24 @@ pub fn without_zero_decimals(spelled: &str) -> Option<&str> {
     (is_exact && decimals.bytes().all(|digit| digit == b'0')).then_some(whole)
 }
 
-/// What a column of integers would make of it, under either decimal mark.
+/// What a column of integers would make of it. If it `has_two_readings`, that with a group of digits.
 pub fn integer(text: &str) -> Option<i64> {
-    let spelled = |mark| {
-        let mut out = String::new();
-        spell(text, mark, &mut out).and_then(|_| out.parse().ok())
-    };
-    text.parse()
-        .ok()
-        .or_else(|| [DecimalMark::Point, DecimalMark::Comma].into_iter().find_map(spelled))
+    let plain = text.parse().ok();
+    if plain.is_some() || text.contains(|c: char| c.is_ascii_alphabetic()) {
+        return plain;
+    }
+    let readings = [DecimalMark::Point, DecimalMark::Comma].map(|mark| {
+        let mut spelled = String::new();
+        spell(text, mark, &mut spelled).map(|_| spelled)
+    });
+    let mut readings = readings.iter().flatten();
+    let whole = readings.clone().find_map(|spelled| spelled.parse().ok());
+    whole.or_else(|| readings.find_map(|spelled| without_zero_decimals(spelled)?.parse().ok()))
+}
+
+/// As an integer, 1.000 is one or a thousand.
+pub fn has_two_readings(text: &str) -> bool {
+    text.ends_with(".000") || text.ends_with(",000")
 }
 
 /// Appends it as SQL writes it. Nothing if it is no number, or a code that only looks like one.

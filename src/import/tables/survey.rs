@@ -8,6 +8,7 @@ use super::evidence::{Evidence, Example};
 use super::interactions;
 use super::keys::Uniqueness;
 use super::naming::{distinct, sql_name};
+use super::numbers;
 use super::spelling::{self, Content, Style};
 use super::visit::{self, Found};
 use crate::db::PlainType;
@@ -59,7 +60,7 @@ pub struct Column {
     pub has_large_numbers: bool,
     pub could_be_boolean: bool,
     pub could_be_integer: bool,
-    /// They are written like 7.0, and are 7 in a column of text too.
+    /// It is of integers because it has ids, although they are written like 7.0.
     pub has_float_ids: bool,
     pub(super) place: usize,
     pub(super) style: Style,
@@ -76,6 +77,8 @@ struct Pass {
     has_names: bool,
     /// The column that is meant as the id, and whether it can be.
     key: Option<(usize, bool)>,
+    /// One such as 1.000 was counted as a thousand, so they must not be taken for floats.
+    has_unclear_key: bool,
     rows: u64,
     bad_start: Option<String>,
     /// Of the last row, if it calls itself a sum.
@@ -197,6 +200,7 @@ impl Pass {
             if let (Some(place), Some(values)) = (key, &mut uniqueness) {
                 match record.cell(place).map(|cell| spelling::content(cell, &record)) {
                     Some(Content::Value(value)) if value.len() <= LONGEST_KEY => {
+                        self.has_unclear_key |= numbers::has_two_readings(value);
                         values.add(value)?
                     }
                     _ => uniqueness = None,
@@ -231,13 +235,14 @@ impl Pass {
         })
     }
 
-    /// Not the key, whose values 1 and 1.0 have been counted as two.
     fn has_ids(&self, place: usize, options: &Options) -> bool {
         let name = &self.names[place];
         let is_of_job = options.id_columns.iter().any(|own| sql_name(own) == sql_name(name));
         options.wanted == Wanted::Interactions
-            && self.key.is_none_or(|(key, _)| key != place)
-            && (is_of_job || interactions::is_name_of_ids(name))
+            && match self.key {
+                Some((key, _)) if key == place => !self.has_unclear_key,
+                _ => is_of_job || interactions::is_name_of_ids(name),
+            }
     }
 
     /// Where all marks have three digits after them, the other columns decide.

@@ -3,7 +3,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::db::{Db, NewColumn, PlainTable, PlainType, TableName};
+use crate::db::{Db, NewColumn, PlainTable, PlainType, Source, TableName};
 use crate::import::listed;
 use crate::import::tables::{Column, Key, Survey, Target, sql_name};
 
@@ -14,7 +14,7 @@ pub struct Fitted {
     pub was_empty: bool,
 }
 
-/// The file must have those of the `needed` columns that the table has and cannot fill itself.
+/// The file must have those of the `needed` columns that the table has and does not compute.
 pub async fn fit(
     db: &Db,
     name: &TableName,
@@ -30,7 +30,7 @@ pub async fn fit(
     let mut target = match_columns(&table, id, survey)?;
     let filled = target.names(id);
     if let Some(missing) =
-        needed.iter().find(|own| table.would_leave_null(own) && !filled.contains(&own.as_str()))
+        needed.iter().find(|own| table.takes_values_for(own) && !filled.contains(&own.as_str()))
     {
         bail!(
             "it has no column {missing:?}, without which the job passes a row over; name its columns with --columns"
@@ -41,6 +41,29 @@ pub async fn fit(
         make_room(&mut table, column).await?;
     }
     Ok(Fitted { table, target, was_empty })
+}
+
+/// For a file that is only compared with the source: its names and spellings, as an import would give them.
+pub fn as_if_imported(survey: &Survey, source: &Source) -> Target {
+    let mut target = Target::new(&survey.columns, survey.key);
+    let known = source.columns();
+    for column in &mut target.columns {
+        let same = known.iter().find(|own| own.name == column.name);
+        let Some(own) =
+            same.or_else(|| known.iter().find(|own| sql_name(&own.name) == column.name))
+        else {
+            continue;
+        };
+        column.name.clone_from(&own.name);
+        let stored = PlainType::of(&own.sql_type);
+        if stored.is_text()
+            || !column.has_values
+            || (stored == PlainType::Boolean && column.could_be_boolean)
+        {
+            column.plain_type = stored;
+        }
+    }
+    target
 }
 
 fn new_columns(survey: &Survey) -> Vec<NewColumn<'_>> {
@@ -131,7 +154,7 @@ fn check_id(table: &PlainTable, id: &str, target: &mut Target, is_empty: bool) -
     Ok(())
 }
 
-/// Adds or widens the table's column as needed, and gives `column` the type to spell its values for.
+/// Adds or widens the table's column as needed, and gives `column` the type that it then has.
 async fn make_room(table: &mut PlainTable, column: &mut Column) -> Result<()> {
     let Column { name, plain_type, .. } = &*column;
     let table_name = table.name().clone();
@@ -164,8 +187,11 @@ async fn make_room(table: &mut PlainTable, column: &mut Column) -> Result<()> {
         }
     }
     let stored = table.plain_type(name)?;
-    if !(column.has_float_ids && stored.is_text()) {
-        column.plain_type = stored;
+    if column.has_float_ids && stored.is_text() {
+        tracing::warn!(
+            "the column {name} of {table_name} is text, so an id such as 7.0 is kept as written, and is not 7"
+        );
     }
+    column.plain_type = stored;
     Ok(())
 }

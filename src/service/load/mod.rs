@@ -7,6 +7,7 @@ mod report;
 mod table;
 mod writer;
 
+pub use fitting::as_if_imported;
 pub use posts::{Loader, read_posts};
 pub use report::Report;
 pub use table::{Surveyed, TableLoader};

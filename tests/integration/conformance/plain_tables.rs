@@ -12,6 +12,7 @@ tests! {
     a_file_keeps_its_own_ids_if_they_are_unique: on_both,
     whole_floats_are_integers_where_it_matters: on_both,
     only_ids_lose_their_zero_decimals: on_both,
+    only_a_computed_user_may_be_missing_from_a_file: on_both,
     a_file_needs_no_header: on_both,
     a_table_of_the_user_is_filled_around_refused_rows: on_both,
     every_format_gives_the_same_table: on_postgres,
@@ -136,10 +137,30 @@ fn only_ids_lose_their_zero_decimals(db: &Database) {
     recommend("1,5.0,a,3.0,10.00\n1.0,1234567890123456.0,b,3.0,20.00\n").succeeds();
     assert_eq!(
         columns(db),
-        "file_id|double precision,id|bigint,paid|double precision,shopid|bigint,sku|text,who|bigint"
+        "file_id|bigint,id|bigint,paid|double precision,shopid|bigint,sku|text,who|bigint"
     );
-    recommend("2,6,22423.0,3,1\n").succeeds();
-    assert_eq!(db.value("select sku from plain order by who"), "a,22423,b");
+    recommend("2,6,22423.0,3,1\n").fails(0, &["kept as written"]);
+    assert_eq!(db.value("select sku from plain order by who"), "a,22423.0,b");
+
+    for (ids, keys) in [("7.0\n8.0", "7,8"), ("1.000\n1.0", "")] {
+        db.rows("drop table plain");
+        import(db, format!("id\n{ids}\n"), &flags).succeeds();
+        assert_eq!(db.count("plain"), 2);
+        assert_eq!(db.value("select id from plain where id > 0 order by 1"), keys);
+    }
+}
+
+fn only_a_computed_user_may_be_missing_from_a_file(db: &Database) {
+    let recommend = || import(db, "who,item_id\n3,7\n", &["--kind", "recommend"]);
+    db.rows("create table plain (user_id bigint default 0, who bigint, item_id bigint)");
+    recommend().fails(1, &["no column \"user_id\""]);
+    db.rows("drop table plain");
+    let stored = if db.is_cratedb() { "" } else { "stored" };
+    db.rows(&format!(
+        "create table plain (who bigint, item_id bigint, user_id bigint generated always as (who + 1) {stored})"
+    ));
+    recommend().succeeds();
+    assert_eq!(db.value("select user_id from plain"), "4");
 }
 
 fn a_file_needs_no_header(db: &Database) {

@@ -142,16 +142,21 @@ fn a_file_may_spell_ids_otherwise_than_the_lists(db: &Database) {
 }
 
 fn a_file_has_weights_as_a_table_does(db: &Database) {
-    db.rows("create table clicks (user_id bigint, item_id bigint, liked boolean)");
-    db.rows("insert into clicks (user_id, item_id) values (1, 7), (2, 7), (2, 8)");
-    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular", "--weight-column", "liked"]));
+    db.rows("create table clicks (user_id bigint, item_id text, \"Liked\" boolean)");
+    db.rows("insert into clicks (user_id, item_id) values (1, '7.0'), (2, '7.0'), (2, '8.0')");
+    db.ok(&of_clicks(&["learn", "--predict", "--method", "popular", "--weight-column", "Liked"]));
     let evaluate = |file: &str| {
         db.command(&of_clicks(&["evaluate", "--json", "--file", &db.file("later.csv", file)]))
     };
-    for file in ["user_id,item_id,liked\n1,8,TRUE\n2,9,FALSE\n", "1,8,1\n2,9,0\n"] {
-        assert!(evaluate(file).succeeds().contains(r#""row_count":1"#), "{file}");
+    for file in [
+        "user_id,item_id,Liked\n1,8.0,TRUE\n2,9.0,FALSE\n",
+        "user_id,item_id,Liked\n1,8.0,t\n",
+        "user_id,item_id,Liked\n1,8.0,None\n",
+        "1,8.0,1\n2,9.0,0\n",
+    ] {
+        assert!(evaluate(file).succeeds().contains(r#""ndcg":1.0"#), "{file}");
     }
-    evaluate("user_id,item_id\n1,8\n").fails(0, &["no column \"liked\""]);
+    evaluate("user_id,item_id\n1,8\n").fails(0, &["no column \"Liked\""]);
     evaluate("user_id,item_id,liked\n1,8,no\n").fails(1, &["\"no\" is no number"]);
 }
 
