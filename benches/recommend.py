@@ -1,8 +1,7 @@
 """The figures of docs/recommending.md: `recommend.py FOLDER [PART...]`.
 
 It works in the database of DATABASE_URL, which should be an empty one: it replaces the tables and
-the models of its own jobs, whose names start with `bench_`. `training` and `large`
-need PostgreSQL.
+the models of its own jobs, whose names start with `bench_`. `training` needs PostgreSQL.
 """
 
 import itertools
@@ -154,16 +153,19 @@ def beside_implicit(folder: Path) -> None:
 
 def large(_: Path) -> None:
     """Each user has one of 500 tastes, and follows it in half of their clicks."""
-    for index in ["", "create index on bench_large (user_id)"]:
+    with connect() as cursor:
+        cursor.execute("select version()")
+        is_cratedb = "CrateDB" in cursor.fetchone()[0]
+    for index in [""] if is_cratedb else ["", "create index on bench_large (user_id)"]:
         start_afresh("large")
         sql(
             """create table bench_large as select user_id, case when random() < 0.5
                 then (50000 * random() ^ 4)::int else user_id % 500 + 500 * (99 * random() ^ 3)::int
                 end as item_id
             from (select (199999 * random() ^ 1.5)::int as user_id
-                from generate_series(1, 10000000) offset 0) users""",
+                from generate_series(1, 10000000) limit 10000000) users""",
             *filter(None, [index]),
-            "vacuum analyze bench_large",
+            "refresh table bench_large" if is_cratedb else "vacuum analyze bench_large",
         )
         done = run("large", "learn", "--predict")
         report = done.report
