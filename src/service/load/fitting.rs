@@ -48,12 +48,7 @@ pub fn as_if_imported(survey: &Survey, source: &Source) -> Target {
     let mut target = Target::new(&survey.columns, survey.key);
     let known = source.columns();
     for column in &mut target.columns {
-        let same = known.iter().find(|own| own.name == column.name);
-        let Some(own) =
-            same.or_else(|| known.iter().find(|own| sql_name(&own.name) == column.name))
-        else {
-            continue;
-        };
+        let Some(own) = namesake(&known, |own| &own.name, &column.name) else { continue };
         column.name.clone_from(&own.name);
         let stored = PlainType::of(&own.sql_type);
         if stored.is_text()
@@ -81,6 +76,12 @@ fn has_column(table: &PlainTable, name: &str) -> bool {
     table.column_names().any(|known| known == name)
 }
 
+/// The table's column for one of the file. The user's own table may have a name that needs quotes.
+fn namesake<'a, T>(known: &'a [T], name_of: fn(&T) -> &str, name: &str) -> Option<&'a T> {
+    let same = known.iter().find(|own| name_of(own) == name);
+    same.or_else(|| known.iter().find(|own| sql_name(name_of(own)) == name))
+}
+
 fn match_columns(table: &PlainTable, id: &str, survey: &Survey) -> Result<Target> {
     let mut target = Target::new(&survey.columns, survey.key);
     // An earlier file's ids repeated, and were kept beside added ones.
@@ -97,9 +98,9 @@ fn match_columns(table: &PlainTable, id: &str, survey: &Survey) -> Result<Target
         target.columns[index].name = beside;
         target.adds_ids = true;
     }
-    for column in target.columns.iter_mut().filter(|column| !has_column(table, &column.name)) {
-        // The user's own table may have a name that needs quotes.
-        if let Some(own) = table.column_names().find(|own| sql_name(own) == column.name) {
+    let known: Vec<&str> = table.column_names().collect();
+    for column in &mut target.columns {
+        if let Some(&own) = namesake(&known, |own| own, &column.name) {
             column.name = own.into();
         }
     }
